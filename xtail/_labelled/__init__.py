@@ -1,0 +1,1 @@
+"""Between labelled objects and the core: xarray and dask."""

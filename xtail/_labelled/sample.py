@@ -1,0 +1,35 @@
+"""A sample: the user's records, checked and placed on one shared axis, their values untouched."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+@dataclass(frozen=True)
+class Record:
+    """One variable's values, and where they fall on the shared axis."""
+
+    name: Hashable
+    values: Any  # NumPy or dask, (*batch, own length); a batch axis has size 1 where it broadcasts
+    rows: np.ndarray  # strictly increasing positions on the shared axis
+    missing: tuple[float, ...] = ()  # undecoded fill values, which mean "not observed"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A target with its related variables."""
+
+    target: Record
+    related: tuple[Record, ...]
+    censored: Record | None  # on the target's rows; nonzero where the value is only a lower bound
+    dim: Hashable
+    length: int  # of the shared axis, the union of the records' labels
+    sizes: dict[Hashable, int]  # the batch dims, in the order of the records' axes
+    coords: xr.Coordinates  # over batch dims, and scalars
+    related_coords: xr.Coordinates  # over the dim "related", and perhaps batch dims
+    dates: pd.Index | None  # the target's labels, in order, if they are dates
+    units: str | None
