@@ -1,0 +1,169 @@
+"""Dates in any calendar, and how many observations a year an axis of them stands for."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+DAY = 86_400_000_000  # in ticks, which are microseconds
+_JULIAN_DAY_OF_1970 = 2_440_588
+_FIXED_YEARS = {"360_day": 360, "noleap": 365, "all_leap": 366}
+_LEAP_DAY = 59  # 29 February's place in a year of 366 days
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """The two readings of a time axis, and which of them holds. A rate that cannot be told is NaN."""
+
+    kind: Literal["regular", "events", "unclear"]
+    regular_rate: float  # observations a year, from the step and the season; NaN for events
+    event_rate: float  # labels a year, from the first to the last
+    years: np.ndarray  # each label's time since the first
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The commonest step between labels, counted in ticks or in calendar months."""
+
+    monthly: bool
+    times: np.ndarray  # the labels, in the step's unit
+    step: int
+    share: float  # of the steps that equal it
+
+    def __str__(self) -> str:
+        if self.monthly:
+            return {1: "monthly", 12: "yearly"}.get(self.step, f"every {self.step} months")
+        names = {DAY // 24: "hourly", DAY: "daily", 7 * DAY: "weekly"}
+        if self.step % DAY == 0:
+            return names.get(self.step, f"every {self.step // DAY} days")
+        return names.get(self.step, f"every {self.step / DAY * 24:g} hours")
+
+
+def as_dates(labels: pd.Index) -> pd.Index | None:
+    """The labels as a DatetimeIndex or CFTimeIndex, or None if they are not dates."""
+    if isinstance(labels, pd.DatetimeIndex | xr.CFTimeIndex):
+        return labels
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if labels.dtype.kind == "M" or labels.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex(labels)
+    if labels.dtype == object and len(labels) and hasattr(labels[0], "calendar"):
+        return xr.CFTimeIndex(labels)
+    return None
+
+
+def calendar_of(dates: pd.Index) -> str:
+    """The calendar's CF name. Both Gregorian ones are "standard": their ticks agree."""
+    name = dates[0].calendar if isinstance(dates, xr.CFTimeIndex) and len(dates) else "standard"
+    return "standard" if name == "proleptic_gregorian" else name
+
+
+def ticks(dates: pd.Index) -> np.ndarray:
+    """Microseconds since a midnight that depends on the calendar alone."""
+    if isinstance(dates, pd.DatetimeIndex):
+        if dates.unit == "ns":
+            return dates.asi8 // 1000
+        return dates.asi8 * {"s": 1_000_000, "ms": 1000, "us": 1}[dates.unit]
+    # Several times as fast as CFTimeIndex.asi8, which subtracts the dates one by one.
+    exact = [
+        (((d.toordinal() * 24 + d.hour) * 60 + d.minute) * 60 + d.second) * 1_000_000 + d.microsecond
+        for d in dates.to_numpy()
+    ]
+    return np.array(exact, dtype=np.int64) - _JULIAN_DAY_OF_1970 * DAY
+
+
+def spacing(dates: pd.Index, times: np.ndarray) -> Spacing:
+    """The spacing of two or more dates, given their sorted ticks."""
+    step, share = _commonest(np.diff(times))
+    if step >= 28 * DAY:
+        months = np.sort(np.asarray(dates.year, dtype=np.int64) * 12 + np.asarray(dates.month))
+        month_step, month_share = _commonest(np.diff(months))
+        if month_step and month_share >= share:
+            return Spacing(True, months, month_step, month_share)
+    return Spacing(False, times, step, share)
+
+
+def cadence(dates: pd.Index) -> Cadence:
+    """Read an axis of sorted dates as regular observations or as events."""
+    times = _clock_ticks(dates)
+    days_a_year = _FIXED_YEARS.get(calendar_of(dates), 365.25)
+    years = (times - times[:1]) / (days_a_year * DAY)
+    if len(dates) < 2 or years[-1] == 0:
+        return Cadence("unclear", math.nan, math.nan, years)
+
+    event_rate = len(dates) / float(years[-1])
+    spaced = spacing(dates, times)
+    if spaced.share < 0.5 or (times[1:] == times[:-1]).any():
+        return Cadence("events", math.nan, event_rate, years)
+    kind: Literal["regular", "unclear"] = "regular" if spaced.share >= 0.95 else "unclear"
+    return Cadence(kind, _regular_rate(spaced, days_a_year), event_rate, years)
+
+
+def _clock_ticks(dates: pd.Index) -> np.ndarray:
+    """Ticks on the local clock, where days stay equal in summer time, unless that clock repeats."""
+    if getattr(dates, "tz", None) is not None:
+        local = ticks(dates.tz_localize(None))
+        if (np.diff(local) > 0).all():
+            return local
+    return ticks(dates)
+
+
+def _commonest(steps: np.ndarray) -> tuple[int, float]:
+    if (steps == steps[0]).all():
+        return int(steps[0]), 1.0
+    values, counts = np.unique(steps, return_counts=True)
+    return int(values[counts.argmax()]), float(counts.max() / steps.size)
+
+
+def _regular_rate(spaced: Spacing, days_a_year: float) -> float:
+    """The steps in the part of the year that the axis covers."""
+    unit, year = (1, 12) if spaced.monthly else (DAY, days_a_year)
+    times, step = spaced.times, spaced.step
+    if spaced.share == 1 or step >= year * unit:
+        return year * unit / step
+
+    # Mark the days, or months, that lie wholly inside a gap.
+    span = np.arange(times[0] // unit, times[-1] // unit + 1)
+    gaps = np.flatnonzero(np.diff(times) >= 1.5 * step)
+    absent = np.zeros(span.size, dtype=bool)
+    starts, stops = -(-(times[gaps] + step) // unit), times[gaps + 1] // unit
+    for start, stop in zip(starts - span[0], stops - span[0], strict=True):
+        absent[start:stop] = True
+
+    if year == 365.25:
+        season = _season_with_leap_days(span, absent)
+    else:
+        season = float(_in_season(span % int(year), absent, int(year)).sum())
+    return season * (_steps_a_day(times, step) if step < unit else unit / step)
+
+
+def _in_season(place: np.ndarray, absent: np.ndarray, year: int) -> np.ndarray:
+    """Whether each place in the year is on the axis at least as often as it is skipped."""
+    present = np.bincount(place[~absent], minlength=year)
+    skipped = np.bincount(place[absent], minlength=year)
+    skipped -= skipped.min()  # absent years skip every place alike
+    off = skipped > present
+    if off.sum() < year / 6:  # a short hole is a season's end only if it recurs
+        off &= skipped > 1
+    return ~off
+
+
+def _season_with_leap_days(days: np.ndarray, absent: np.ndarray) -> float:
+    """The days a year in season, 29 February being a quarter of one."""
+    dates = pd.DatetimeIndex((days * 86_400).astype("datetime64[s]"))
+    place = np.asarray(dates.dayofyear) - 1
+    leap_day = dates.is_leap_year & (place == _LEAP_DAY)
+    place -= dates.is_leap_year & (place > _LEAP_DAY)
+    season = _in_season(place[~leap_day], absent[~leap_day], 365)
+    dropped = leap_day.sum() > 1 and absent[leap_day].all()
+    return float(season.sum() + 0.25 * (season[_LEAP_DAY - 1] and not dropped))
+
+
+def _steps_a_day(times: np.ndarray, step: int) -> float:
+    """Fewer than fit in a day, if the axis skips some hours of most days."""
+    whole_days = np.unique(times // DAY, return_counts=True)[1][1:-1]
+    usual = float(np.median(whole_days)) if whole_days.size else math.inf
+    return usual if usual <= DAY / step - 1 else DAY / step
