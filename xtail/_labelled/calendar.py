@@ -154,7 +154,7 @@ def _in_season(place: np.ndarray, absent: np.ndarray, year: int) -> np.ndarray:
 def _season_with_leap_days(days: np.ndarray, absent: np.ndarray) -> float:
     """The days a year in season, 29 February being a quarter of one."""
     dates = pd.DatetimeIndex((days * 86_400).astype("datetime64[s]"))
-    place = np.asarray(dates.dayofyear) - 1
+    place = np.asarray(dates.day_of_year) - 1
     leap_day = dates.is_leap_year & (place == _LEAP_DAY)
     place -= dates.is_leap_year & (place > _LEAP_DAY)
     season = _in_season(place[~leap_day], absent[~leap_day], 365)

@@ -1,6 +1,6 @@
 """Check that arrays lie on the same grid of batch dims, and put them in the same order."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,12 @@ def coords_over(coords: xr.Coordinates, dims: set[Hashable], *, scalars: bool = 
         if dims.issuperset(coord.dims) and (scalars or coord.dims)
     }
     return xr.Coordinates(kept, {name: index for name, index in coords.xindexes.items() if name in kept})
+
+
+def laid_out(values: Any, dims: Sequence[Hashable], layout: list[Hashable], order: slice | np.ndarray) -> Any:
+    """The values with their axes as in `layout`, of size 1 where absent, and the last in this order."""
+    values = values.transpose([dims.index(name) for name in layout if name in dims])
+    return values[tuple(slice(None) if name in dims else None for name in layout)][..., order]
 
 
 def _match(labels: pd.Index, wanted: pd.Index, dim: Hashable, what: str) -> slice | np.ndarray | None:

@@ -2,17 +2,17 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .grids import check_broadcast, coords_over, grid_order
+from .grids import check_broadcast, coords_over, grid_order, laid_out
 from .pairing import Axis, onto_target, pair, pandas_axis, xarray_axis
 from .sample import Record, Sample, as_array, indicators, measurements
 
-_Table = xr.Dataset | pd.DataFrame
+_Table: TypeAlias = xr.Dataset | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def take_sample(
     borrow: bool = True,
     two_columns: bool = False,
 ) -> Sample:
-    """Check the user's objects and pair their rows. Nothing lazy is computed.
+    """Check the user's objects and pair their rows. No lazy values are computed.
 
     Without `borrow`, `variable` is a batch dim. With `two_columns`, a related variable is required,
     and a table of exactly two columns needs no names.
@@ -45,7 +45,7 @@ def take_sample(
         raise TypeError("data cannot be a dict. Pass the target, or make a DataFrame or Dataset of it.")
     if isinstance(data, pd.DataFrame) and dim is not None and dim in data.columns:
         data = data.set_index(dim)
-    if isinstance(data, _Table):
+    if isinstance(data, xr.Dataset | pd.DataFrame):
         data, related, censored = _from_table(data, related, target, censored, two_columns)
         target = None
         if borrow and "variable" in getattr(data, "dims", ()):
@@ -212,7 +212,7 @@ def _members(related: Any) -> dict[Hashable, Any]:
     """The arrays in `related`, by name."""
     if related is None:
         return {}
-    if isinstance(related, _Table):
+    if isinstance(related, xr.Dataset | pd.DataFrame):
         members = [(name, related[name]) for name in _columns(related)]
     elif isinstance(related, Mapping):
         members = list(related.items())
@@ -267,7 +267,7 @@ def _assemble(target: _Source, related: list[_Source], censored: Any, dim: Hasha
     records = []
     for source, placement in zip(on_grid, placements, strict=True):
         values, missing = measurements(source.array.variable, source.axis.name)
-        values = _laid_out(values, source.array.dims, [*sizes, dim], placement.order)
+        values = laid_out(values, source.array.dims, [*sizes, dim], placement.order)
         records.append(Record(source.axis.name, values, placement.rows, missing))
 
     capped = None
@@ -277,7 +277,7 @@ def _assemble(target: _Source, related: list[_Source], censored: Any, dim: Hasha
         if extra := [name for name in source.array.dims if name not in target.array.dims]:
             raise ValueError(f"censored has the dims {extra}, which the target lacks. Select along them.")
         values = indicators(source.array.variable, name)
-        values = _laid_out(values, source.array.dims, [*sizes, dim], onto_target(target.axis, source.axis))
+        values = laid_out(values, source.array.dims, [*sizes, dim], onto_target(target.axis, source.axis))
         capped = Record(name, values[..., placements[0].order], placements[0].rows)
 
     units = target.array.attrs.get("units")
@@ -301,14 +301,6 @@ def _on_grid(source: _Source, sizes: Mapping[Hashable, int], coords: xr.Coordina
         return source
     details = {name: coord.isel(order, missing_dims="ignore") for name, coord in source.details.items()}
     return _Source(source.array.isel(order), source.axis, details)
-
-
-def _laid_out(
-    values: Any, dims: Sequence[Hashable], layout: list[Hashable], order: slice | np.ndarray
-) -> Any:
-    """The values with their axes as in `layout`, of size 1 where absent, and the last in this order."""
-    values = values.transpose([dims.index(name) for name in layout if name in dims])
-    return values[tuple(slice(None) if name in dims else None for name in layout)][..., order]
 
 
 def _related_coords(related: Sequence[_Source], taken: set[Hashable]) -> xr.Coordinates:

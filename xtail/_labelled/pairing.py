@@ -51,8 +51,8 @@ def xarray_axis(name: Hashable, array: xr.DataArray, dim: Hashable) -> Axis:
     dated = {
         key: dates
         for key, coord in coords.items()
-        if coord.dims == (dim,) and coord.dtype.kind in "MO" and coord.chunks is None
-        if (dates := as_dates(coord.to_index())) is not None
+        if coord.dims == (dim,) and _may_be_dates(coord)
+        if (dates := as_dates(coord.compute().to_index())) is not None
     }
     dates = next(iter(dated.values())) if len(dated) == 1 else dated.get("time")
     return Axis(name, array.sizes[dim], labels, dates)
@@ -72,11 +72,9 @@ def pair(axes: Sequence[Axis]) -> tuple[list[Placement], int, pd.Index | None]:
         return placements, target.length, None if dates is None else dates[order]
 
     placements, length = _by_label(axes)
-    if target.dates is None:
-        return placements, length, None
-    if target.labels is not target.dates:
+    if target.dates is not None and target.labels is not target.dates:
         placements = _in_date_order(placements, length, target.dates)
-    return placements, length, target.dates[placements[0].order]
+    return placements, length, None if target.dates is None else target.dates[placements[0].order]
 
 
 def onto_target(target: Axis, other: Axis) -> slice | np.ndarray:
@@ -94,6 +92,13 @@ def onto_target(target: Axis, other: Axis) -> slice | np.ndarray:
     )
 
 
+def _may_be_dates(coord: xr.Variable) -> bool:
+    """Lazy dates are worth computing, since without them rows would be paired by position."""
+    if coord.dtype == object:
+        return coord.chunks is None or "calendar" in coord.encoding
+    return coord.dtype.kind == "M"
+
+
 def _counts_rows(labels: pd.Index) -> bool:
     return labels.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels)))
 
@@ -109,8 +114,7 @@ def _with_pairing_labels(axes: Sequence[Axis]) -> list[Axis]:
     if all(a.dates is not None for a in axes) and (dates_as_labels or not identified):
         return [replace(axis, labels=axis.dates) for axis in axes]
 
-    # Default row numbers are labels only beside other integers, as after dropna() or sort_values().
-    if not any(a.labels is not None and a.labels.dtype.kind in "iu" and not a.numbered for a in axes):
+    if not _row_numbers_are_labels(axes):
         axes = [replace(a, labels=a.dates) if a.numbered or a.labels is None else a for a in axes]
 
     target = axes[0]
@@ -131,6 +135,19 @@ def _with_pairing_labels(axes: Sequence[Axis]) -> list[Axis]:
             axis = replace(axis, labels=partner.labels, dates=dates)
         settled.append(axis)
     return settled
+
+
+def _row_numbers_are_labels(axes: Sequence[Axis]) -> bool:
+    """Default row numbers are labels only beside a selection of them, as dropna or sort_values leave."""
+    integers = [a for a in axes if a.labels is not None and a.labels.dtype.kind in "iu" and not a.numbered]
+    for numbered in (axis for axis in axes if axis.numbered):
+        for other in integers:
+            if not np.isin(np.asarray(other.labels), np.arange(numbered.length)).all():
+                raise ValueError(
+                    f"{other.name!r} is labelled, but {numbered.name!r} has only pandas' default row "
+                    "numbers. Label both, or pass .to_numpy() to pair equally long records by position."
+                )
+    return bool(integers)
 
 
 def _same_labels(a: pd.Index | None, b: pd.Index | None) -> bool:
@@ -256,16 +273,17 @@ def _why_disjoint(a: Axis, a_keys: np.ndarray, b: Axis, b_keys: np.ndarray) -> s
     problem = f"{a.name!r} and {b.name!r} have no labels in common"
     if a.labels is None or b.labels is None or not (a.length and b.length):
         return f"{problem}: one of them is empty."
-    first_a, first_b = a.labels[a_keys.argmin()], b.labels[b_keys.argmin()]
+    ours, theirs = a.labels, b.labels
     if a.labels is not a.dates:
-        return f"{problem}: they have labels such as {first_a!r} and {first_b!r}. Label shared rows alike."
+        examples = ours[:1].tolist() + theirs[:1].tolist()
+        return f"{problem}: their first ones are {examples}. Label shared rows alike."
     if np.intersect1d(a_keys // DAY, b_keys // DAY).size:
         return (
-            f"{problem}: they are stamped at different times of day, {first_a.strftime('%H:%M:%S')} and "
-            f"{first_b.strftime('%H:%M:%S')}. For daily data, use "
+            f"{problem}: they are stamped at different times of day, {ours[0].strftime('%H:%M:%S')} and "
+            f"{theirs[0].strftime('%H:%M:%S')}. For daily data, use "
             "x.assign_coords(time=x.time.dt.floor('D')) on both, or x.index.floor('D') in pandas."
         )
-    periods = f"{a.labels.min()} to {a.labels.max()}, and {b.labels.min()} to {b.labels.max()}"
+    periods = f"{ours.min()} to {ours.max()}, and {theirs.min()} to {theirs.max()}"
     if a_keys[0] <= b_keys[-1] and b_keys[0] <= a_keys[-1]:
         return (
             f"{problem}: their periods overlap ({periods}) but they are stamped on different days. Stamp "
