@@ -1,0 +1,120 @@
+"""NetCDF and Zarr are read lazily, with every kind of gap as NaN."""
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from xtail.cli._errors import InputError
+from xtail.cli._inputs import load
+from xtail.cli._options import Fit
+
+
+def target(path, **options):
+    (batch,) = load(Fit(str(path), **options))
+    return batch.target
+
+
+def stored(path, values, dtype, **attrs):
+    """A file that holds exactly these values, with no fill value declared and its last cell unwritten."""
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("time", len(values) + 1)
+        variable = file.createVariable("x", dtype, ["time"])
+        variable[: len(values)] = values
+        variable.setncatts(attrs)
+    return path
+
+
+def year(number, **attrs):
+    time = pd.date_range(f"{number}-01-01", f"{number}-12-31")
+    values = np.random.default_rng(number).uniform(0, number - 1999, (len(time), 2))
+    return xr.Dataset({"pr": (("time", "lat"), values, attrs)}, {"time": time, "lat": [10.0, 20.0]})
+
+
+@pytest.mark.parametrize("dtype", ["i2", "i4", "u2"])
+def test_unwritten_packed_cells_are_missing(tmp_path, dtype):
+    path = stored(tmp_path / "x.nc", [1, 2], dtype, scale_factor=0.5, add_offset=10.0)
+    np.testing.assert_array_equal(target(path), [10.5, 11, np.nan])
+
+
+def test_scaling_does_not_disguise_an_unwritten_cell(tmp_path):
+    np.testing.assert_array_equal(target(stored(tmp_path / "x.nc", [3], "f4"), scale=0.1), [0.3, np.nan])
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"valid_range": np.int16([0, 100])},
+        {"valid_min": np.int16(0), "valid_max": np.int16(100)},
+        {"valid_range": np.float32([0, 50])},
+    ],
+    ids=["range", "bounds", "range in unpacked units"],
+)
+def test_values_outside_the_valid_range_are_missing(tmp_path, attrs):
+    path = stored(tmp_path / "x.nc", [-1, 0, 100, 101], "i2", scale_factor=0.5, **attrs)
+    with pytest.warns(UserWarning, match="outside its valid range"):
+        np.testing.assert_array_equal(target(path), [np.nan, 0, 50, np.nan, np.nan])
+
+
+def test_missing_matches_a_float32_value(tmp_path):
+    path = stored(tmp_path / "x.nc", [-99.9, 1], "f4")
+    np.testing.assert_array_equal(target(path, missing=["-99.9"])[:2], [np.nan, 1])
+
+
+def test_a_pattern_joins_files_that_each_have_their_own_packing(tmp_path, no_compute):
+    years = [year(2001), year(2000), year(2002)]
+    for name, data in zip("abc", years, strict=True):
+        packing = {"dtype": "int16", "scale_factor": float(data.pr.max()) / 30000, "_FillValue": -1}
+        data.to_netcdf(tmp_path / f"{name}.nc", encoding={"pr": packing})
+    with no_compute():
+        joined = target(tmp_path / "*.nc")
+    assert joined.chunksizes["time"] == (366, 365, 365)
+    xr.testing.assert_allclose(joined, xr.concat(years, "time").pr.sortby("time"), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        (year(2000, units="mm"), "do not join"),
+        (year(2001, units="mm").assign_coords(lat=[10.0, 21.0]), "do not join"),
+        (year(2001, units="mm").assign_coords(time=pd.date_range("2000-12-31", periods=365)), "overlap"),
+        (year(2001, units="m"), "different units"),
+    ],
+    ids=["same dates", "another grid", "one day twice", "other units"],
+)
+def test_files_that_are_not_one_record_are_refused(tmp_path, second, message):
+    year(2000, units="mm").to_netcdf(tmp_path / "a.nc")
+    second.to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(InputError, match=message):
+        target(tmp_path / "*.nc")
+
+
+def test_zarr_with_another_name_for_time(tmp_path):
+    year(2000).rename(time="valid_time").to_zarr(tmp_path / "x.zarr", consolidated=False)
+    xr.testing.assert_equal(target(tmp_path / "x.zarr"), year(2000).pr)
+
+
+def test_bounds_and_masks_are_no_candidates_for_the_target(tmp_path):
+    data = year(2000).assign(land=("lat", [0, 1]))
+    data["time_bnds"] = xr.concat([data.time, data.time], "side").T.variable
+    data["time"].attrs["bounds"] = "time_bnds"
+    data.to_netcdf(tmp_path / "x.nc", encoding={"time": {"units": "days since 2000-01-01"}})
+    assert target(tmp_path / "x.nc").name == "pr"
+
+
+def test_start_and_end_follow_the_calendar(tmp_path):
+    time = xr.date_range("2000-01-01", periods=1080, calendar="360_day", use_cftime=True)
+    xr.Dataset({"pr": ("time", np.arange(1080.0))}, {"time": time}).to_netcdf(tmp_path / "x.nc")
+    np.testing.assert_array_equal(
+        target(tmp_path / "x.nc", start="2001", end="2001-02-30"), np.arange(360, 420)
+    )
+
+
+def test_a_truncated_file_and_a_plain_folder_are_refused(tmp_path):
+    year(2000).to_netcdf(path := tmp_path / "x.nc")
+    path.write_bytes(path.read_bytes()[:2000])
+    with pytest.raises(InputError, match="damaged or incomplete"):
+        target(path)
+    with pytest.raises(InputError, match="no Zarr store"):
+        target(tmp_path)

@@ -1,0 +1,91 @@
+"""The ``xtail`` command. It reads, delegates and writes, and holds no statistics."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from xtail._version import __version__
+from xtail.cli._errors import InputError, in_flags
+from xtail.cli._options import Demo, Fit
+
+__all__ = ["main"]
+
+_app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+_app.command("fit")(Fit)
+_app.command("demo")(Demo)
+
+
+@_app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Tail indices, return levels and premiums from a file, borrowing strength from longer records."""
+    if version or context.invoked_subcommand is None:
+        print(f"xtail {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with `arguments`, by default the process's own, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the terminal cannot show
+    handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwind and clean up
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"note: {in_flags(str(message))}")
+            return _run(arguments)
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    except BrokenPipeError:  # as when piped into `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except typer.TyperException as error:
+        _say(f"error: {error.format_message()} (see --help)")
+        return error.exit_code
+    except Exception as error:
+        if os.environ.get("XTAIL_TRACEBACK"):
+            raise
+        _say(f"error: {_described(error)}")
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+
+
+def _run(arguments: list[str]) -> int:
+    options = _app(arguments, prog_name="xtail", standalone_mode=False)
+    # Imported late, so that help and mistyped options answer at once.
+    if isinstance(options, Fit):
+        from xtail.cli._fit import fit
+
+        fit(options, arguments)
+    elif isinstance(options, Demo):
+        from xtail.cli._demo import demo
+
+        demo(options)
+    else:
+        return int(options)
+    sys.stdout.flush()
+    return 0
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, ValueError | TypeError | MemoryError):
+        return in_flags(str(error)) or "out of memory"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    return f"{type(error).__name__}: {error}. Set XTAIL_TRACEBACK=1 to see where"
+
+
+def _say(message: str) -> None:
+    print(f"xtail: {message}", file=sys.stderr)

@@ -1,0 +1,162 @@
+"""The calls into the library that the options ask for."""
+
+import re
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import Any
+
+import xarray as xr
+from dask.diagnostics import ProgressBar
+from rich.console import Console
+from rich.progress import track
+
+import xtail
+from xtail.cli import _groups
+from xtail.cli._errors import InputError
+from xtail.cli._inputs import Batch
+from xtail.cli._options import Fit
+
+MAX_PATH = 1_000_000
+
+
+def check(options: Fit) -> None:
+    """Refuse an option that would have no effect, rather than let the user think it had."""
+    o = options
+    borrows = bool(o.related or o.related_var or o.neighbours)
+    in_years = bool(o.return_period or o.period_of)
+    needs = {
+        "--related, --related-var and --neighbours need a --method other than hill": (
+            borrows,
+            o.method != "hill",
+        ),
+        "--method adapted-hill needs --related, --related-var or --neighbours": (
+            o.method == "adapted-hill",
+            borrows,
+        ),
+        "--censored needs a --method other than adapted-hill": (o.censored, o.method != "adapted-hill"),
+        "--k-plus needs --method adapted-hill": (o.k_plus, o.method == "adapted-hill"),
+        "--block needs --method gpd or pareto": (o.block, o.method in ("gpd", "pareto")),
+        "--max-distance needs --neighbours or --related": (
+            o.max_distance is not None,
+            o.neighbours or o.related,
+        ),
+        "--lag needs --related or --related-var": (o.lag, o.related or o.related_var),
+        "--per needs --layer": (o.per, o.layer),
+        "--clusters needs --return-period or --period-of": (o.clusters, in_years),
+        "--observations-per-year needs --return-period, --period-of or --per year": (
+            o.observations_per_year is not None,
+            in_years or o.per == "year",
+        ),
+    }
+    for message, (given, allowed) in needs.items():
+        if given and not allowed:
+            raise InputError(message)
+    if sum(choice is not None for choice in (o.k, o.fraction, o.threshold)) > 1:
+        raise InputError("give only one of --k, --fraction and --threshold")
+
+
+def estimate(batches: list[Batch], options: Fit) -> xr.Dataset:
+    """The estimator's result, lazy if the input is."""
+    if len(batches) == 1:
+        result = _estimate(batches[0], options)
+    else:
+        console = Console(stderr=True)
+        shown = track(batches, "Fitting", console=console, transient=True, disable=not console.is_terminal)
+        results = [_estimate(batch, options) for batch in shown]
+        by = next(dim for dim in batches[0].target.dims if dim != batches[0].dim)
+        result = xr.concat(results, by, data_vars="all", coords="different", compat="equals", join="exact")
+    if options.by:
+        return _groups.in_order(result, str(batches[0].target.dims[0]))
+    return result
+
+
+def _estimate(batch: Batch, options: Fit) -> xr.Dataset:
+    shared: dict[str, Any] = {
+        "k": _counts(options.k, "--k"),
+        "fraction": _one_or_many(options.fraction),
+        "threshold": options.threshold,
+        "dim": batch.dim,
+        "confidence": options.confidence,
+    }
+    if options.method == "hill":
+        return xtail.hill(batch.target, censored=batch.censored, **shared)
+    if options.method == "adapted-hill":
+        return xtail.adapted_hill(
+            batch.target, batch.related, k_plus=_counts(options.k_plus, "--k-plus"), **shared
+        )
+    return xtail.fit(
+        batch.target,
+        batch.related,
+        model=options.method,
+        censored=batch.censored,
+        block=_block(options.block),
+        **shared,
+    )
+
+
+def _one_or_many(values: list[Any] | None) -> Any:
+    return values[0] if values and len(values) == 1 else values
+
+
+def _counts(given: list[str] | None, flag: str) -> int | list[int] | None:
+    counts: list[int] = []
+    for text in given or ():
+        if not (parts := re.fullmatch(r"(\d{1,9})(?::(\d{1,9})(?::([1-9]\d*))?)?", text)):
+            raise InputError(f"{flag} takes a whole number such as 50, or a range such as 10:200 or 10:200:5")
+        path = range(int(parts[1]), int(parts[2] or parts[1]) + 1, int(parts[3] or 1))
+        if not 0 < len(path) <= MAX_PATH:
+            raise InputError(f"{flag} {text}: a range must rise, and hold at most {MAX_PATH:,} values")
+        counts += path
+    return _one_or_many(counts or None)
+
+
+def _block(given: str | None) -> Any:
+    words = {None: "auto", "auto": "auto", "none": None}
+    if given in words:
+        return words[given]
+    if not given or not given.isdecimal():
+        raise InputError("--block takes a number of observations, auto or none")
+    return int(given)
+
+
+def risk_measures(result: xr.Dataset, options: Fit) -> dict[str, xr.Dataset]:
+    """Each measure asked for, under the name of the library's function."""
+    rate: dict[str, Any] = {"observations_per_year": options.observations_per_year}
+    yearly = rate | {"clusters": options.clusters}
+    requests: list[tuple[Callable[..., xr.Dataset], list[float] | None, dict[str, Any]]] = [
+        (xtail.return_level, options.return_period, yearly),
+        (xtail.return_period, options.period_of, yearly),
+        (xtail.tail_quantile, options.quantile, {}),
+        (xtail.tail_probability, options.probability_of, {}),
+        (xtail.expected_shortfall, options.shortfall, {}),
+    ]
+    measures = {
+        function.__name__: function(result, sorted(set(values)), **keywords)
+        for function, values, keywords in requests
+        if values
+    }
+    if options.layer:
+        retention, width = options.layer
+        per = options.per or "observation"
+        measures["layer_premium"] = xtail.layer_premium(result, retention, width, per=per, **rate)
+    return measures
+
+
+def compute(result: xr.Dataset, scheduler: str | None) -> xr.Dataset:
+    """Compute in one pass, showing progress if that takes a while."""
+    if scheduler is None:
+        with ProgressBar(minimum=2, dt=0.2 if sys.stderr.isatty() else 1, out=sys.stderr):
+            return result.compute()
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs dask's distributed package: pip install distributed") from None
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except OSError:
+        raise InputError(f"no dask scheduler answers at {scheduler}") from None
+    with client, redirect_stdout(sys.stderr):
+        running = result.persist()
+        distributed.progress(running, notebook=False)
+        return running.compute()

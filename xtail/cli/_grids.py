@@ -1,0 +1,171 @@
+"""NetCDF files and Zarr stores as a source of lazy variables."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import dask.array
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from xtail.cli._cells import missing_numbers
+from xtail.cli._errors import InputError, listed
+from xtail.cli._options import Fit
+
+CHUNK_SIZE = "32MiB"  # as stored; decoding may make a chunk four times as large
+
+
+def is_grid(path: Path) -> bool:
+    if path.is_dir():
+        return True
+    with path.open("rb") as file:
+        return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def is_zarr(path: Path) -> bool:
+    return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
+
+
+class Grid:
+    by = None
+
+    def __init__(self, paths: Sequence[Path], path: str, options: Fit) -> None:
+        self.path, self.options = path, options
+        self.files = {file: _open(file) for file in paths}
+        self.variables = {
+            str(name): variable for raw in self.files.values() for name, variable in raw.data_vars.items()
+        }
+        self.names = list(self.variables)
+
+    def find(self, name: str) -> str | None:
+        return name if name in self.names else None
+
+    def candidates(self) -> list[str]:
+        """The numeric variables that run along time, or --dim."""
+        bounds = {v.attrs.get("bounds") for raw in self.files.values() for v in raw.variables.values()}
+        numeric = {
+            name: variable
+            for name, variable in self.variables.items()
+            if variable.dtype.kind in "fiu" and variable.ndim and name not in {*bounds, self.options.censored}
+        }
+        return [name for name, variable in numeric.items() if self._sample_dim(variable)] or list(numeric)
+
+    def read(self, names: Sequence[str], marks: str | None = None) -> xr.Dataset:
+        """The named variables, decoded and in order along the sample dim, which this sets as `dim`."""
+        first = self.variables[names[0]]
+        dim = self._sample_dim(first) or (str(first.dims[0]) if first.ndim == 1 else None)
+        if dim is None or (self.options.dim not in (None, dim) and self.path == self.options.file):
+            raise InputError(
+                f"{self.path}: give --dim, the dimension of {names[0]!r} that holds the observations: "
+                f"one of {listed(first.dims)}"
+            )
+        data = xr.merge(
+            [self._joined(name, dim) for name in [*names, *filter(None, [marks])]],
+            join="exact",
+            compat="equals",
+        )
+        if dim not in data.indexes and "time" in data.coords and data["time"].dims == (dim,):
+            data, dim = data.swap_dims({dim: "time"}), "time"
+        if dim in data.indexes and not data.indexes[dim].is_monotonic_increasing:
+            data = data.sortby(dim)
+        if is_dated(data, dim) and dim != "time":
+            data, dim = data.drop_vars("time", errors="ignore").rename({dim: "time"}), "time"
+        self.dim = dim
+        return data
+
+    def _sample_dim(self, raw: xr.DataArray) -> str | None:
+        dims = [str(dim) for dim in raw.dims]
+        dated = [dim for dim in dims if " since " in str(raw[dim].attrs.get("units"))]
+        choices = [self.options.dim, "observation", "time", *(dated if len(dated) == 1 else ())]
+        return next((dim for dim in choices if dim in dims), None)
+
+    def _joined(self, name: str, dim: str) -> xr.Dataset:
+        """One variable from all the files that hold it. Each file has its own packing and fill value."""
+        missing = missing_numbers(self.options.missing or ())
+        parts = [_decoded(raw[[name]], name, missing) for raw in self.files.values() if name in raw]
+        if len(parts) == 1:
+            return parts[0]
+        if len(units := {part[name].attrs.get("units") for part in parts}) > 1:
+            raise InputError(f"{self.path}: the files give {name!r} in different units: {listed(units)}")
+        try:
+            joined = xr.combine_by_coords(
+                parts, coords="minimal", compat="equals", join="exact", combine_attrs="override"
+            )
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"{self.path}: the files do not join into one record of {name!r}. They must share their "
+                f"grid and calendar, and not overlap; narrow the pattern. ({error})"
+            ) from None
+        assert isinstance(joined, xr.Dataset)
+        labels = joined.get_index(dim)
+        if not labels.is_unique and all(part.get_index(dim).is_unique for part in parts):
+            raise InputError(f"{self.path}: the files overlap at {labels[labels.duplicated()][0]}")
+        return joined
+
+
+def is_dated(data: xr.Dataset | xr.DataArray, dim: str) -> bool:
+    return dim in data.indexes and (
+        data[dim].dtype.kind == "M" or isinstance(data.indexes[dim], xr.CFTimeIndex)
+    )
+
+
+def _open(path: Path) -> xr.Dataset:
+    """The values as stored: valid ranges and default fills refer to those."""
+    undecoded = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False, "cache": False}
+    if path.is_dir() and not is_zarr(path):
+        raise InputError(f"{path} is a folder but no Zarr store. For its files, give '{path}/*.nc' in quotes")
+    if path.is_dir():
+        require_zarr()
+    engine = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
+    try:
+        return xr.open_dataset(path.resolve(), **engine, **undecoded)  # type: ignore[arg-type]
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path} cannot be read; is it damaged or incomplete? ({error})") from None
+
+
+def require_zarr() -> None:
+    try:
+        import zarr  # noqa: F401
+    except ImportError:
+        raise InputError("Zarr stores need the zarr package: pip install zarr") from None
+
+
+def _decoded(raw: xr.Dataset, name: str, missing: list[float]) -> xr.Dataset:
+    """Decode one variable lazily, blanking the default fills and invalid values that xarray would keep."""
+    with dask.config.set({"array.chunk-size": CHUNK_SIZE}):
+        chunks = dask.array.core.normalize_chunks(
+            "auto",
+            raw[name].shape,
+            dtype=raw[name].dtype if raw[name].dtype.kind != "O" else np.dtype(float),
+            previous_chunks=raw[name].encoding.get("chunksizes") or raw[name].encoding.get("chunks"),
+        )
+    stored = raw[name].variable.chunk(dict(zip(raw[name].dims, chunks, strict=True)))
+    attrs = stored.attrs = dict(stored.attrs)
+    low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)  # of dates decoded by cftime, of two fills
+        data = xr.decode_cf(raw.assign({name: stored}), decode_timedelta=False)
+    values = data[name].variable
+    if values.dtype.kind not in "fiu":
+        return data
+
+    invalid = []
+    # The library knows the default fill of unpacked floats. Bytes have none.
+    packed = "scale_factor" in attrs or "add_offset" in attrs
+    if "_FillValue" not in attrs and stored.dtype.itemsize > 1 and (packed or stored.dtype.kind != "f"):
+        invalid.append(stored == netCDF4.default_fillvals[stored.dtype.str[1:]])
+    if low is not None or high is not None:
+        span = f"{'' if low is None else low}..{'' if high is None else high}"
+        warnings.warn(f"values of {name!r} outside its valid range, {span}, count as missing", stacklevel=1)
+    for bound, beyond in ((low, np.less), (high, np.greater)):
+        if bound is not None:
+            # Against the convention, some archives give the range of packed integers unpacked.
+            unpacked = stored.dtype.kind != "f" and np.asarray(bound).dtype.kind == "f"
+            invalid.append(beyond(values if unpacked else stored, bound))
+    for value in missing:
+        invalid += [values == value, stored == value] if packed else [values == value]
+    for mask in invalid:
+        values = values.where(~mask)
+    values.attrs = {key: value for key, value in data[name].attrs.items() if not key.startswith("valid_")}
+    return data.assign({name: values})

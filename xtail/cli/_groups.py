@@ -1,0 +1,64 @@
+"""The series of a long table, stacked along a dim named for the --by column."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xtail.cli._errors import InputError
+from xtail.cli._sheets import MAX_CELLS
+
+
+def stacks(rows: xr.Dataset, by: str, dim: str) -> list[xr.Dataset]:
+    """Stack the series that can share an axis: those with the same dates, or undated and of like length.
+
+    One axis for all would not do, since a series' own dates tell how many observations it has a year.
+    """
+    members = pd.DataFrame({by: rows[by].values}).groupby(by).indices
+    dates = rows[dim].values if dim in rows.coords else None
+    alike = defaultdict(list)
+    for name, own in members.items():
+        alike[len(own).bit_length() if dates is None else dates[own].tobytes()].append(name)
+
+    values = {name: np.append(column.values, np.nan) for name, column in rows.items()}  # row -1 pads
+    positions = _positions(rows, by)
+    result = []
+    for names in alike.values():
+        index = np.full((len(names), max(len(members[name]) for name in names)), -1)
+        for line, name in zip(index, names, strict=True):
+            line[: len(members[name])] = members[name]
+        coords = {by: np.array(names, dtype=object)} | ({} if dates is None else {dim: dates[index[0]]})
+        variables = {name: ((by, dim), values[name][index], rows[name].attrs) for name in rows}
+        stack = xr.Dataset(variables, coords)
+        result.append(stack.assign_coords({name: (by, at[names].values) for name, at in positions.items()}))
+    return result
+
+
+def _positions(rows: xr.Dataset, by: str) -> dict[str, pd.Series]:
+    """Latitude and longitude, if each series stays in one place."""
+    if not {"lat", "lon"} <= set(rows.coords) - {by}:
+        return {}
+    places = pd.DataFrame({name: rows[name].values for name in ("lat", "lon")}).groupby(rows[by].values)
+    return dict(places.first().items()) if (places.nunique() <= 1).all(axis=None) else {}
+
+
+def on_one_axis(parts: list[xr.DataArray], by: str | None) -> xr.DataArray:
+    """Join stacks on the union of their dates, for pairing by date."""
+    if by is None:
+        return parts[0]
+    for part in parts:
+        if "time" not in part.indexes or not part.indexes["time"].is_unique:
+            raise InputError(
+                f"to be borrowed from, {by} {part[by].values[0]!r} needs one row a date (--time)"
+            )
+    dates = np.unique(np.concatenate([part["time"].values for part in parts]))
+    if len(dates) * sum(part.sizes[by] for part in parts) > 10 * MAX_CELLS:
+        raise InputError(f"the series of {by!r} share too few dates to be paired; try --match day")
+    return xr.concat([part.reindex(time=dates) for part in parts], by)
+
+
+def in_order(result: xr.Dataset, by: str) -> xr.Dataset:
+    """Sort the series by name, and numbered ones by number."""
+    names = sorted(result[by].values, key=lambda name: (name.isdigit() and len(name), name))
+    return result.sel({by: names})

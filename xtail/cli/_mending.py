@@ -1,0 +1,75 @@
+"""What real records need before a fit: other units, a period, dates brought into line."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xtail.cli._errors import InputError
+from xtail.cli._options import Fit
+from xtail.cli._sources import Source
+
+_FILLS = np.array([9.96921e36], np.float32)
+_MISSING_CODES = np.array([1e20, -9999, -999, -99.9], np.float32)
+
+
+def scaled(target: xr.DataArray, options: Fit) -> xr.DataArray:
+    if (scale := options.scale) is not None:
+        if scale == 0 or not np.isfinite(scale):
+            raise InputError("--scale must be a finite number other than 0")
+        attrs = {"units": target.attrs["units"]} if abs(scale) == 1 and "units" in target.attrs else {}
+        # Scaling would disguise codes for missing values. The library flags an infinity as it does them.
+        coarse = target.clip(-1e38, 1e38).astype(np.float32)
+        target = target.astype(float).where(~coarse.isin(_FILLS)).where(~coarse.isin(_MISSING_CODES), np.inf)
+        # 3 / 10 equals the 0.3 of a threshold, where 3 * 0.1 exceeds it.
+        target = target / (1 / scale) if (1 / scale).is_integer() else target * scale
+        target.attrs = attrs
+    return target.assign_attrs(units=options.units) if options.units else target
+
+
+def matched(data: xr.Dataset, source: Source, options: Fit) -> xr.Dataset:
+    if options.match != "day":
+        return data
+    stamps = data.indexes["time"]
+    days = stamps.floor("D")
+    if stamps.is_unique and not days.is_unique and not source.by:
+        raise InputError(f"--match day: {source.path} has several values a day; reduce them to one first")
+    return data.assign_coords(time=days)
+
+
+def lagged(related: xr.DataArray, options: Fit) -> xr.DataArray:
+    if not options.lag:
+        return related
+    return related.assign_coords(
+        time=related.indexes["time"] + pd.Timedelta(days=options.lag).to_pytimedelta()
+    )
+
+
+def window(data: xr.Dataset, options: Fit) -> pd.Index | None:
+    """The first and last dates from --start to --end."""
+    if not (options.start or options.end):
+        return None
+    dates = data.indexes["time"]
+    try:
+        if not all(re.match(r"\d{4}(-\d\d|$)", day) for day in (options.start, options.end) if day):
+            raise ValueError
+        inside = dates[dates.slice_indexer(options.start, options.end)]
+    except (ValueError, TypeError, KeyError):
+        raise InputError(
+            "--start and --end take dates of the file's calendar: 1993, 1993-04 or 1993-04-01"
+        ) from None
+    if inside.empty:
+        raise InputError(
+            f"nothing lies between --start and --end: the dates run from {dates[0]} to {dates[-1]}"
+        )
+    return inside[[0, -1]]
+
+
+def within(values: xr.DataArray, window: pd.Index | None) -> xr.DataArray:
+    if window is None:
+        return values
+    dates = values.indexes["time"]
+    inside = xr.Variable("time", (dates >= window[0]) & (dates <= window[1]))
+    # Rows with repeated dates pair only by position, so they must all stay.
+    return values.isel(time=inside) if dates.is_unique and inside.any() else values.where(inside)

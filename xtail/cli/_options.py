@@ -1,0 +1,172 @@
+"""Every option, declared once: typer builds the parser and the help from these classes."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+_data = partial(Option, rich_help_panel="What to fit")
+_record = partial(Option, rich_help_panel="Mending real records")
+_table = partial(Option, rich_help_panel="Tables, where the file leaves it open")
+_model = partial(Option, rich_help_panel="The estimator")
+_risk = partial(Option, rich_help_panel="Risk measures (repeat an option for several values)")
+_output = partial(Option, rich_help_panel="Output and computing")
+
+Overwrite = Annotated[bool, _output("--overwrite", help="Replace existing output.")]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Fit the tail of every series in a file, and say whether to trust it.
+
+    \b
+    xtail fit claims.csv --target loss --time date --return-period 100
+    xtail fit gauges.nc --neighbours 3 --fraction 0.02 -o levels.csv
+    xtail fit gauges.nc --related 'reanalysis/*.nc' --plot tails.png
+    """
+
+    file: Annotated[str, Argument(help="NetCDF (a file or a quoted pattern), Zarr, a text table or xlsx.")]
+
+    target: Annotated[
+        str | None, _data(metavar="NAME", help="The variable of interest, if the file holds several.")
+    ] = None
+    related: Annotated[
+        list[str] | None, _data(metavar="FILE", help="A further file to borrow from. May be repeated.")
+    ] = None
+    related_var: Annotated[
+        list[str] | None,
+        _data(metavar="NAME", help="A variable to borrow from, in --related or else FILE. May be repeated."),
+    ] = None
+    neighbours: Annotated[
+        int | None, _data(metavar="N", min=1, help="Borrow from each station's N nearest stations.")
+    ] = None
+    max_distance: Annotated[float | None, _data(metavar="KM", help="To a neighbour or grid cell.")] = None
+    censored: Annotated[
+        str | None, _data(metavar="NAME", help="A variable that is 1 or true where the target was capped.")
+    ] = None
+    time: Annotated[
+        list[str] | None, _data(metavar="COLUMN", help="A table's dates: one column, or YEAR,MONTH,DAY.")
+    ] = None
+    by: Annotated[
+        str | None, _data(metavar="COLUMN", help="In a long table, the column that names the series.")
+    ] = None
+    dim: Annotated[
+        str | None, _data(metavar="NAME", help="A grid's dimension of observations, if it is not time.")
+    ] = None
+
+    missing: Annotated[
+        list[str] | None, _record(metavar="VALUE", help="A value that means not observed. May be repeated.")
+    ] = None
+    start: Annotated[str | None, _record(metavar="DATE", help="Use the target from 1993 or 1993-04-01.")] = (
+        None
+    )
+    end: Annotated[str | None, _record(metavar="DATE", help="Use the target up to and including this.")] = (
+        None
+    )
+    scale: Annotated[
+        float | None, _record(metavar="FACTOR", help="Multiply the target; -1 for the lower tail.")
+    ] = None
+    units: Annotated[str | None, _record(metavar="TEXT", help="The target's units, after --scale.")] = None
+    match: Annotated[
+        Literal["exact", "day"], _record(help="With day, pair daily records whatever their hour.")
+    ] = "exact"
+    lag: Annotated[int, _record(metavar="DAYS", help="Add this to the related variables' dates.")] = 0
+
+    separator: Annotated[str | None, _table(metavar="CHAR", help="One character, tab or space.")] = None
+    decimal: Annotated[Literal["point", "comma"] | None, _table(help="The decimal mark.")] = None
+    date_format: Annotated[str | None, _table(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None
+    encoding: Annotated[str | None, _table(metavar="NAME", help="If not Unicode or Windows-1252.")] = None
+    header_row: Annotated[
+        int | None, _table(metavar="N", min=0, help="The row of column names, from 1; 0 for none.")
+    ] = None
+    skip_row: Annotated[
+        list[int] | None,
+        _table(metavar="N", help="Leave out a row of FILE, such as a total. May be repeated."),
+    ] = None
+    sheet: Annotated[str | None, _table(metavar="NAME", help="The sheet of a workbook.")] = None
+    related_time: Annotated[
+        list[str] | None, _table(metavar="COLUMN", help="The dates of --related tables, if not as --time.")
+    ] = None
+
+    method: Annotated[
+        Literal["gpd", "pareto", "hill", "adapted-hill"],
+        _model(
+            metavar="NAME",
+            help="gpd (any tail), pareto (heavy tails), hill, or adapted-hill (Ahmed and Einmahl).",
+        ),
+    ] = "gpd"
+    k: Annotated[
+        list[str] | None,
+        _model(
+            "--k",
+            "-k",
+            metavar="K",
+            help="Fit the K largest values. Repeat it, or give FIRST:LAST[:STEP], for a path. "
+            "Without --k, --fraction or --threshold, K is chosen for each series.",
+        ),
+    ] = None
+    fraction: Annotated[
+        list[float] | None, _model(metavar="SHARE", help="Fit this share of each series. May be repeated.")
+    ] = None
+    threshold: Annotated[float | None, _model(metavar="VALUE", help="Fit the values above this.")] = None
+    k_plus: Annotated[
+        list[str] | None, _model(metavar="K", help="For adapted-hill: K in the whole related record.")
+    ] = None
+    block: Annotated[
+        str | None,
+        _model(
+            metavar="N", help="For gpd and pareto: observations that may cluster; auto (default) or none."
+        ),
+    ] = None
+    confidence: Annotated[float, _model(metavar="LEVEL", help="Of every interval.")] = 0.95
+
+    return_period: Annotated[
+        list[float] | None, _risk(metavar="YEARS", help="The level exceeded once in so many years.")
+    ] = None
+    period_of: Annotated[
+        list[float] | None, _risk(metavar="VALUE", help="The return period of a value, in years.")
+    ] = None
+    quantile: Annotated[
+        list[float] | None, _risk(metavar="P", help="The level exceeded with probability P, such as 0.001.")
+    ] = None
+    probability_of: Annotated[
+        list[float] | None, _risk(metavar="VALUE", help="The probability of exceeding a value.")
+    ] = None
+    shortfall: Annotated[
+        list[float] | None, _risk(metavar="P", help="The mean beyond the level exceeded with probability P.")
+    ] = None
+    layer: Annotated[
+        tuple[float, float] | None,
+        _risk(metavar="RETENTION WIDTH", help="The net premium of one layer. WIDTH may be inf."),
+    ] = None
+    per: Annotated[
+        Literal["observation", "year"] | None,
+        _risk(metavar="UNIT", help="The premium is per observation (default) or per year."),
+    ] = None
+    observations_per_year: Annotated[
+        float | None, _risk(metavar="N", help="Where the dates do not tell it.")
+    ] = None
+    clusters: Annotated[bool, _risk("--clusters", help="Count a run of exceedances once.")] = False
+
+    output: Annotated[
+        Path | None, _output("--output", "-o", metavar="FILE", help="Save as .nc, .zarr or .csv.")
+    ] = None
+    plot: Annotated[Path | None, _output(metavar="FILE", help="Save a picture: .png, .pdf or .svg.")] = None
+    format: Annotated[
+        Literal["text", "csv", "json"], _output(help="With csv or json, standard output holds only data.")
+    ] = "text"
+    overwrite: Overwrite = False
+    scheduler: Annotated[
+        str | None, _output(metavar="ADDRESS", help="Compute on this running dask cluster.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Demo:
+    """Show on a simulated grid what a short record gains by borrowing from a long one."""
+
+    plot: Annotated[Path, _output(metavar="FILE", help="Where to save the picture.")] = Path("xtail-demo.png")
+    overwrite: Overwrite = False
+    seed: Annotated[int, Option(min=0, metavar="N", help="Of the simulation.")] = 0

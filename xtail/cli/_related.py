@@ -1,0 +1,90 @@
+"""Related variables from further files and from neighbours, laid out as the target's series are."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import xarray as xr
+
+import xtail
+from xtail._labelled.positions import find_positions
+from xtail.cli import _groups, _mending
+from xtail.cli._errors import InputError, listed
+from xtail.cli._options import Fit
+from xtail.cli._sources import Source, only_candidate, open_source
+
+
+def open_all(options: Fit) -> list[Source]:
+    own = replace(
+        options, time=options.related_time or options.time, skip_row=None, header_row=None, sheet=None
+    )
+    return [open_source(pattern, own) for pattern in dict.fromkeys(options.related or ())]
+
+
+def from_files(sources: list[Source], taken: list[str], dim: str, options: Fit) -> dict[str, xr.DataArray]:
+    """The files' related variables. Those named alike, or as one `taken` (the target first), get a prefix."""
+    found = []
+    for source in sources:
+        names = list(dict.fromkeys(filter(None, map(source.find, options.related_var or ()))))
+        names = names or [source.find(taken[0]) or only_candidate(source, "--related-var", [])]
+        data = source.read(names)
+        if source.dim != dim or dim not in data.indexes:
+            raise InputError(f"{source.path} has no {dim!r} to pair by. For a table, give --time")
+        data = _mending.matched(data, source, options)
+        stacks = _groups.stacks(data, source.by, dim) if source.by else [data]
+        for name in names:
+            values = _groups.on_one_axis([stack[name] for stack in stacks], source.by)
+            found.append((name, Path(source.path), _mending.lagged(values, options)))
+    uses = Counter([*taken, *(name for name, _, _ in found)])
+    stems = Counter(Path(source.path).stem for source in sources)
+    return {
+        name if uses[name] == 1 else f"{path.stem if stems[path.stem] == 1 else path}:{name}": values
+        for name, path, values in found
+    }
+
+
+def neighbours(parts: list[xr.DataArray], dim: str, by: str | None, options: Fit) -> xr.DataArray | None:
+    if not options.neighbours:
+        return None
+    stations = _groups.on_one_axis(parts, by)
+    if stations.ndim != 2 or not _positions(stations):
+        raise InputError(
+            "--neighbours needs stations with a latitude and a longitude each: a NetCDF variable over "
+            "stations and time, or a table with --by and columns lat and lon"
+        )
+    along = next(other for other in stations.dims if other != dim)
+    return xtail.neighbours(stations, options.neighbours, along=along, max_distance=options.max_distance)
+
+
+def placed(
+    related: xr.DataArray, target: xr.DataArray, dim: str, by: str | None, options: Fit
+) -> xr.DataArray:
+    """Give each series of the target its own related series, or one for all: never every combination."""
+    related = related.squeeze(
+        [d for d in related.dims if related.sizes[d] == 1 and d not in (dim, *target.dims)]
+    )
+    ours, theirs = _positions(target), _positions(related)
+    stations, cells = ({d for part in pair for d in part.dims} for pair in (ours, theirs))
+    if by and (named := next((d for d in related.dims if str(d).casefold() == by.casefold()), None)):
+        related = related.rename({named: by}).assign_coords({by: related[named].values.astype(str)})
+        related = related.reset_coords(drop=True).reindex({by: target[by].values})
+    elif ours and len(stations) <= 1 and cells and cells.isdisjoint(stations):
+        related = xtail.nearest_cells(related, target, max_distance=options.max_distance)
+    elif ours and theirs:  # the same places, perhaps called `latitude` in one file and `lat` in the other
+        related = related.rename(
+            {a.name: b.name for a, b in zip(theirs, ours, strict=True) if a.name != b.name}
+        )
+    if extra := [d for d in related.dims if d not in target.dims]:
+        raise InputError(
+            f"the related variable {related.name!r} has dimensions that the target lacks: {listed(extra)}. "
+            "It must be one series, share the target's places, or be a grid around stations with lat and lon"
+        )
+    return related
+
+
+def _positions(values: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    """Latitude and longitude, or nothing."""
+    try:
+        return find_positions(values, "")
+    except ValueError:
+        return ()

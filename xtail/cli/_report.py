@@ -1,0 +1,143 @@
+"""What a person reads: the estimates, and in words whether to trust them."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import IO
+
+import numpy as np
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+import xtail
+from xtail.cli._errors import in_flags
+from xtail.cli._formats import label_text
+
+MAX_ROWS = 100  # beyond this, or for a grid, a summary reads better
+
+_TITLES = {
+    "return_level": "{}-year level",
+    "return_period": "return period of {}",
+    "tail_quantile": "level at p = {}",
+    "tail_probability": "P(X > {})",
+    "expected_shortfall": "shortfall at p = {}",
+    "layer_premium": "layer premium",
+}
+_PLAIN = {"n": "n", "k_used": "k", "threshold": "threshold"}
+_BORROWED = {"gamma_alone": "gamma alone", "variance_reduction": "variance saved"}
+
+Line = tuple[str, xr.DataArray, xr.Dataset | None]  # a title, the values, and their interval if any
+
+
+def print_estimates(result: xr.Dataset, measures: Mapping[str, xr.Dataset], confidence: float) -> None:
+    lines = list(_lines(result, measures))
+    gamma = result["gamma"]
+    if gamma.size == 1:
+        shown = _one_series(lines, confidence)
+    elif gamma.size <= MAX_ROWS and len(set(gamma.dims) - {"k", "fraction"}) <= 1:
+        shown = _row_by_row(lines, flags_of(result, measures))
+    else:
+        shown = _summary(lines)
+    print_table(shown)
+
+
+def flags_of(result: xr.Dataset, measures: Mapping[str, xr.Dataset]) -> xr.DataArray:
+    """For each series, the flags of the fit and of any measure."""
+    flags = result["flags"]
+    for measure in measures.values():
+        own = measure["flags"]
+        flags = flags | own.reduce(np.bitwise_or.reduce, [dim for dim in own.dims if dim not in flags.dims])
+    return flags.assign_attrs(result["flags"].attrs)
+
+
+def print_flags(flags: xr.DataArray, file: IO[str] | None = None) -> None:
+    if "outside_grid" in flags.coords and (outside := int(flags["outside_grid"].sum())):
+        print(f"Stations outside a related grid, and fitted without it: {outside:,}.", file=file)
+    explained = xtail.explain(flags.to_dataset(name="flags"))
+    if explained.empty:
+        print("No flags were set.", file=file)
+    for name, flag in explained.iterrows():
+        share = f" ({flag['count']:,} of {flags.size:,})" if flags.size > 1 else ""
+        words = f"{name}{share}: {in_flags(flag['meaning'])} What to do: {in_flags(flag['remedy'])}"
+        print(textwrap.fill(words, 100, subsequent_indent="    ", break_on_hyphens=False), file=file)
+
+
+def new_table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for position, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if position else "left")
+    return table
+
+
+def print_table(table: Table) -> None:
+    # Wider than any table: a line that wraps is better than a number cut short.
+    Console(width=10_000, markup=False, emoji=False, highlight=False).print(table)
+
+
+def _lines(result: xr.Dataset, measures: Mapping[str, xr.Dataset]) -> Iterator[Line]:
+    for name, title in _PLAIN.items():
+        yield _with_units(title, result[name]), result[name], None
+    yield "gamma", result["gamma"], result.rename(gamma_lower="lower", gamma_upper="upper")
+    for name, title in _BORROWED.items():
+        if name in result:
+            yield title, result[name], None
+    for name, measure in measures.items():
+        asked = next((dim for dim in measure.dims if dim not in result.dims), None)
+        for part in [measure.isel({asked: i}) for i in range(measure.sizes[asked])] if asked else [measure]:
+            title = _TITLES[name].format(asked and label_text(part[asked].item()))
+            yield _with_units(title, part["estimate"]), part["estimate"], part
+
+
+def _with_units(title: str, values: xr.DataArray) -> str:
+    units = values.attrs.get("units", "1")
+    return title if units == "1" else f"{title} ({units})"
+
+
+def number(value: float) -> str:
+    if np.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def _interval(lower: float, upper: float) -> str:
+    return "" if np.isnan(lower) else f"{number(lower)} to {number(upper)}"
+
+
+def _one_series(lines: list[Line], confidence: float) -> Table:
+    table = new_table("", "estimate", f"{confidence * 100:g}% interval")
+    for title, values, bounds in lines:
+        interval = "" if bounds is None else _interval(bounds["lower"].item(), bounds["upper"].item())
+        table.add_row(title, number(values.item()), interval)
+    return table
+
+
+def _row_by_row(lines: list[Line], flags: xr.DataArray) -> Table:
+    def flat(values: xr.DataArray) -> np.ndarray:
+        return values.variable.set_dims(flags.sizes).transpose(*flags.dims).values.ravel()
+
+    columns = {str(dim): list(map(label_text, flat(flags[dim]))) for dim in flags.dims}
+    for title, values, bounds in lines:
+        columns[title] = list(map(number, flat(values)))
+        if bounds is not None:
+            intervals = map(_interval, flat(bounds["lower"]), flat(bounds["upper"]))
+            columns[title] = [
+                f"{x} ({i})" if i else x for x, i in zip(columns[title], intervals, strict=True)
+            ]
+    columns["flags"] = [(xtail.Flag(int(bits)).name or "").replace("|", " ") for bits in flat(flags)]
+    table = new_table(*columns)
+    table.columns[-1].justify = "left"
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*row)
+    return table
+
+
+def _summary(lines: list[Line]) -> Table:
+    shares = {"least": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "most": 1}
+    table = new_table("", "estimates", *shares)
+    for title, values, _ in lines:
+        known = values.values[~np.isnan(values.values)]
+        spread = np.quantile(known, list(shares.values()), method="nearest") if known.size else known
+        table.add_row(title, f"{known.size:,}", *map(number, spread))
+    return table
