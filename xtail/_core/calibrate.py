@@ -1,0 +1,144 @@
+"""Calibration: reweight the target so that the related variables look, in its rows, as in their whole records.
+
+Only ranks of the related variables are used. Each gives a few controls g = max(log(c / u), 0), u being its
+tail probability in units of k/n and c a knot. Arrays are (series, row), (series, row, control) and so on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xtail._core import choose, diagnose, matrices
+from xtail._core.dependence import Overlap, outer, overlap, related_in
+from xtail._core.tails import Tails
+from xtail._core.top import Top
+
+KNOTS = np.array([1 / 8, 1 / 2, 1, choose.CALIBRATED_REACH])
+FEWEST_IN_KNOT = {"pareto": 10, "gpd": 10}  # paired rows expected beyond a knot, for it to be kept
+LARGEST_MASS = 4
+
+
+class Ranked(NamedTuple):
+    """The related variables as logs of their tail probabilities, which every k shares."""
+
+    in_rows: np.ndarray  # (series, row, related); infinite where not observed
+    observed: np.ndarray
+    in_tops: list[np.ndarray]  # (series, value) for each whole record
+    repeats: list[np.ndarray]  # how many observations each of those stands for
+    usable: np.ndarray  # (series, related)
+    overlap: Overlap
+
+
+class Calibration(NamedTuple):
+    controls: np.ndarray  # G: centred on the paired rows, 0 outside them
+    active: np.ndarray  # rows where some control is not at its floor
+    gram: np.ndarray  # G'G over the whole target
+    sensitivity: np.ndarray  # n dot(a_j, a_1) / n_j for each control, so that n B = G x sensitivity
+    precision: np.ndarray  # pinv(V)
+    masses: np.ndarray
+    used: np.ndarray  # (series, related)
+    surprise: np.ndarray  # the largest squared z of a shift D, over the limit for so many tests
+
+
+def rank(tails: Tails, order: np.ndarray) -> Ranked:
+    """Rank the related variables, with the kept rows put in this order."""
+    tops = [tails.tops[j] for j in related_in(tails)]
+    columns = [np.take_along_axis(values, order, axis=1) for values in tails.whole_rows.values[1:]]
+    repeats = [np.isfinite(top.values) * 1.0 for top in tops]
+    for top, each in zip(tops, repeats, strict=True):
+        each[:, -1] *= top.reach - top.depth + 1
+    rows = overlap(tails)
+    usable = (rows.whole > rows.paired)[:, 0] & ~np.hstack([diagnose.bad_values(top) for top in tops])
+    return Ranked(
+        np.stack([_log_probability(top, column) for top, column in zip(tops, columns, strict=True)], axis=-1),
+        ~np.isnan(np.stack(columns, axis=-1)),
+        [_log_probability(top, top.values) for top in tops],
+        repeats,
+        usable,
+        rows,
+    )
+
+
+def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calibration:
+    """The masses 1 - n D' pinv(V) B."""
+    series, related = ranked.usable.shape
+    owner = np.repeat(np.arange(related), len(KNOTS))  # each control's variable
+    paired, whole, all_three, with_target, among = (each[:, 0][..., owner] for each in ranked.overlap)
+    all_three, among, n_paired = all_three[:, owner], among[:, owner], np.maximum(paired, 1)
+    knots = np.tile(KNOTS, related) * k[:, None]
+    kept = ranked.usable[:, owner] & (knots * paired >= FEWEST_IN_KNOT[model] * n[:, None])
+    log_knots = np.where(kept, np.log(knots / n[:, None]), -np.inf)
+
+    g = np.fmax(log_knots[:, None] - ranked.in_rows[..., owner], 0)
+    observed = ranked.observed[..., owner] * 1.0
+    mean = g.sum(axis=1) / n_paired
+    controls = (g - mean[:, None]) * observed
+    # In the rows that were not kept, every control is at its floor.
+    not_kept = all_three - observed.swapaxes(1, 2) @ observed
+    gram = controls.swapaxes(1, 2) @ controls + not_kept * outer(mean)
+
+    whole_mean, whole_square = _whole_moments(ranked, log_knots.reshape(series, related, -1)) / np.maximum(
+        whole, 1
+    )
+    shift = whole_mean - mean
+    covariance = gram / np.sqrt(outer(n_paired)) * among
+    if model == "pareto":  # a little shrinkage of the controls that rest on few values
+        covariance = covariance * (1 + np.eye(len(owner)) / knots[:, None])
+    precision = matrices.power(covariance, -1)
+    sensitivity = n[:, None] * with_target / n_paired
+    masses = 1 - np.matvec(controls, sensitivity * np.matvec(precision, shift))
+
+    z_squared = shift**2 / ((whole_square - whole_mean**2) * np.einsum("...aa->...a", among))
+    testable = kept & (knots * (whole - paired) >= 10 * n[:, None]) & (whole_mean > 0)
+    surprise = np.where(testable, z_squared, 0).max(axis=1) / diagnose.shift_limit(testable.sum(axis=1))
+    used = (
+        (kept & (mean > 0) & (whole_square > 1.000001 * whole_mean**2))
+        .reshape(series, related, -1)
+        .any(axis=-1)
+    )
+    return Calibration(
+        controls, g.any(axis=-1), gram, sensitivity, precision, masses.clip(0, LARGEST_MASS), used, surprise
+    )
+
+
+def remaining_covariance(
+    calibration: Calibration, influence: np.ndarray, n: np.ndarray, in_tail: np.ndarray
+) -> np.ndarray:
+    """I - E^(-1/2) Delta E^(-1/2): the share of the covariance that borrowing leaves.
+
+    `influence` is (series, row, parameter) and zero outside the tail. It need not be centred, as the
+    controls are.
+    """
+    controls, sensitivity, precision = calibration.controls, calibration.sensitivity, calibration.precision
+    across = influence.swapaxes(1, 2)
+    own = across @ influence - outer(influence.sum(axis=1)) / n[:, None, None]  # E
+    joint = across @ controls
+    b = joint * sensitivity[:, None]
+
+    # Estimating the regression flatters the saving once, and costs as much again.
+    weighted = controls * sensitivity[:, None]
+    leverage = np.einsum("sra,sra->sr", weighted @ precision, weighted) * (calibration.active | in_tail)
+    fitted = controls @ (joint @ matrices.power(calibration.gram, -1)).swapaxes(1, 2)
+    residuals = influence - influence.sum(axis=1, keepdims=True) / n[:, None, None] - fitted
+    saved = (
+        b @ precision @ b.swapaxes(1, 2) - 2 * (residuals * leverage[..., None]).swapaxes(1, 2) @ residuals
+    )
+
+    unit = outer(np.einsum("...ii->...i", own) ** -0.5)
+    whiten = matrices.power(own * unit, -0.5)
+    return matrices.bounded(np.eye(influence.shape[-1]) - whiten @ (saved * unit) @ whiten, 0.01, 2)
+
+
+def _log_probability(top: Top, values: np.ndarray) -> np.ndarray:
+    """log((midrank from the top - 1/2) / N)."""
+    above, at_least = top.span(values)
+    return np.where(np.isfinite(values), np.log((above + at_least) / (2 * top.n[:, None])), np.inf)
+
+
+def _whole_moments(ranked: Ranked, log_knots: np.ndarray) -> np.ndarray:
+    """The sums of each control and of its square over its variable's whole record: (2, series, control)."""
+    sums = []
+    for j, (logs, repeats) in enumerate(zip(ranked.in_tops, ranked.repeats, strict=True)):
+        g = np.fmax(log_knots[:, j, :, None] - logs[:, None], 0)
+        sums.append([np.matvec(g, repeats), np.matvec(g * g, repeats)])
+    return np.concatenate(sums, axis=-1)

@@ -1,0 +1,138 @@
+"""The flags: their bits, what they mean, and what to do about them."""
+
+import enum
+
+import numpy as np
+
+
+class Flag(enum.IntFlag):
+    """Why an estimate is missing or doubtful: the bits of a result's ``flags``.
+
+    Examples
+    --------
+    >>> Flag(32 + 256)
+    <Flag.SMALL_K|NOT_PARETO: 288>
+    """
+
+    # Saved results hold these numbers: add to them, never change them.
+    NO_DATA = 1 << 0
+    TOO_FEW = 1 << 1
+    NONPOSITIVE_THRESHOLD = 1 << 2
+    DEGENERATE = 1 << 3
+    BAD_VALUE = 1 << 4
+    SMALL_K = 1 << 5
+    TIES = 1 << 6
+    CAPPED = 1 << 7
+    NOT_PARETO = 1 << 8
+    CLUSTERED = 1 << 9
+    RELATED_UNUSED = 1 << 10
+    RELATED_WEAK = 1 << 11
+    RELATED_SHIFTED = 1 << 12
+    OUTSIDE_TAIL = 1 << 13
+    UNKNOWN_RATE = 1 << 14
+    INFINITE_MEAN = 1 << 15
+    FAR_EXTRAPOLATION = 1 << 16
+
+
+class TailWarning(UserWarning):
+    """Estimates are missing although there were data, or most of them carry the same flag."""
+
+
+NO_ESTIMATE = (
+    Flag.NO_DATA
+    | Flag.TOO_FEW
+    | Flag.NONPOSITIVE_THRESHOLD
+    | Flag.DEGENERATE
+    | Flag.BAD_VALUE
+    | Flag.OUTSIDE_TAIL
+    | Flag.UNKNOWN_RATE
+)
+
+# Each flag's meaning and remedy.
+ADVICE = {
+    Flag.NO_DATA: (
+        "The series has no observations.",
+        "Nothing, if that is expected, as over the sea.",
+    ),
+    Flag.TOO_FEW: (
+        "The series has too few values for this k, k_plus or threshold.",
+        "Give a smaller k, a lower threshold, or a fraction, which follows each series' length.",
+    ),
+    Flag.NONPOSITIVE_THRESHOLD: (
+        "The threshold is zero or negative, and this estimator takes logarithms.",
+        "Give a smaller k, or fit the GPD, which takes any sign.",
+    ),
+    Flag.DEGENERATE: (
+        "The tail is constant, or the fit has no solution.",
+        "Look at the largest values, and try a larger k.",
+    ),
+    Flag.BAD_VALUE: (
+        "The target holds an infinity, or a code for missing data (1e20, -9999, -999, -99.9).",
+        "Mark those values as missing.",
+    ),
+    Flag.SMALL_K: (
+        "Fewer than 20 values inform the tail, so intervals cover less often than they say.",
+        "Give a larger k if the record allows it.",
+    ),
+    Flag.TIES: (
+        "Rounding in the target or a related variable is coarse enough to move the estimate.",
+        "Fit the GPD, which allows for ties, or use less rounded data.",
+    ),
+    Flag.CAPPED: (
+        "The largest value repeats more than chance allows, as under a policy limit.",
+        "Mark the capped values as censored.",
+    ),
+    Flag.NOT_PARETO: (
+        "A Pareto tail was assumed, and the data reject it.",
+        "Fit the GPD, or give a smaller k.",
+    ),
+    Flag.CLUSTERED: (
+        "Extremes cluster in time, so the interval, which assumes that they do not, is too narrow.",
+        "Use fit with automatic blocks.",
+    ),
+    Flag.RELATED_UNUSED: (
+        "A related variable was left out: too little overlap, no extra observations, or bad values.",
+        "Compare n_paired with n_related, and look at that variable's values.",
+    ),
+    Flag.RELATED_WEAK: (
+        "No related variable is extreme with the target more often than by chance, so little is gained.",
+        "Check that the records are not a day apart. A free-running climate model does not pair by date.",
+    ),
+    Flag.RELATED_SHIFTED: (
+        "A related variable's tail differs between the target's period and the rest of its record.",
+        "Look for a trend or a change of instrument, and cut the related record to its homogeneous part.",
+    ),
+    Flag.OUTSIDE_TAIL: (
+        "The risk measure lies below the threshold, where the tail model says nothing.",
+        "Ask further out, or give a larger k.",
+    ),
+    Flag.UNKNOWN_RATE: (
+        "The number of observations a year cannot be told for this series.",
+        "Give the observations per year.",
+    ),
+    Flag.INFINITE_MEAN: (
+        "The index is 1 or more, so the mean of the tail is infinite.",
+        "Price a layer of finite width, or use a quantile.",
+    ),
+    Flag.FAR_EXTRAPOLATION: (
+        "The risk measure lies more than 100 times beyond the length of the record.",
+        "Read it as an order of magnitude: it rests on the model more than on the data.",
+    ),
+}
+
+
+def flag(which: Flag, where: np.ndarray) -> np.ndarray:
+    """The bit of `which` where the condition holds."""
+    return np.multiply(where, np.int32(which), dtype=np.int32)
+
+
+def first_reason(*reasons: tuple[Flag, np.ndarray]) -> np.ndarray:
+    """The bit of the first condition that holds: later ones only follow from it."""
+    bits = np.zeros((), np.int32)
+    for which, where in reversed(reasons):
+        bits = np.where(where, np.int32(which), bits)
+    return bits
+
+
+def has(flags: np.ndarray, which: Flag) -> np.ndarray:
+    return (flags & np.int32(which)) != 0

@@ -1,0 +1,69 @@
+"""Serial dependence among the exceedances. Time counts the target's observations, so gaps do not matter."""
+
+import numpy as np
+
+from xtail._core import diagnose
+from xtail._core.jit import kernel
+from xtail._core.rows import count_both
+from xtail._core.scan import just_above
+from xtail._core.tails import Tails
+
+
+def clustered(tails: Tails, threshold: np.ndarray) -> np.ndarray:
+    """Whether exceedances follow each other more often than by chance."""
+    values, order = tails.whole_rows.values[0], tails.whole_rows.order
+    following = np.where(np.diff(order, axis=1) == 1, values[:, 1:], np.nan)
+    cut = just_above(threshold)
+    neighbours = count_both(values[:, :-1], following, cut, cut)
+    return diagnose.more_than_chance(neighbours, tails.target.span(threshold)[0], tails.target.n[:, None])
+
+
+def extremal_index(tails: Tails, threshold: np.ndarray) -> np.ndarray:
+    """The runs estimator, corrected for clusters that run into each other by chance.
+
+    Of the exceedances, a share theta (1 - p)^(theta r) is followed by none in the next r observations.
+    """
+    values, order = tails.whole_rows.values[0], tails.whole_rows.order
+    count = tails.target.span(threshold[:, None])[0][:, 0]
+    p = count / tails.target.n
+    run = np.nan_to_num(0.1 / p).clip(1, 5).astype(np.int64)
+    share = _cluster_ends(values > threshold[:, None], order, run) / count
+    theta = share
+    for _ in range(30):
+        theta = np.minimum(share / (1 - p) ** (theta * run), 1)
+    return theta
+
+
+def variance_factor(tails: Tails, threshold: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """f = sum over blocks of sum(e)^2 / sum(e^2), at least 1, e being the centred exceedance indicator."""
+    values, order = tails.whole_rows.values[0], tails.whole_rows.order
+    return np.fmax(_block_variance_ratio(values > threshold[:, None], order, tails.target.n, block), 1)
+
+
+@kernel
+def _cluster_ends(exceeds: np.ndarray, order: np.ndarray, run: np.ndarray) -> np.ndarray:
+    ends = np.zeros(len(order), np.int64)
+    for series in range(len(order)):
+        previous = -1 - run[series]
+        for row in range(order.shape[1]):
+            if exceeds[series, row]:
+                ends[series] += order[series, row] - previous > run[series]
+                previous = order[series, row]
+    return ends
+
+
+@kernel
+def _block_variance_ratio(
+    exceeds: np.ndarray, order: np.ndarray, n: np.ndarray, block: np.ndarray
+) -> np.ndarray:
+    ratio = np.empty(len(order))
+    for series, size in enumerate(block):
+        counts = np.zeros(n[series] // size + 1)
+        for row in range(order.shape[1]):
+            if exceeds[series, row]:
+                counts[order[series, row] // size] += 1
+        p, total = counts.sum() / n[series], 0.0
+        for index, count in enumerate(counts):
+            total += (count - p * min(size, n[series] - index * size)) ** 2
+        ratio[series] = total / (n[series] * p * (1 - p))
+    return ratio

@@ -1,0 +1,46 @@
+"""A slab: some series over some stretch of time, in the form that the scan reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Stretch(NamedTuple):
+    """One variable's part of a slab."""
+
+    values: np.ndarray  # (series, observation), float32 or float64
+    rows: np.ndarray  # the observations' increasing positions on the axis that all variables share
+
+    def on(self, rows: np.ndarray) -> np.ndarray:
+        """The values at other rows, NaN where there is none: a view wherever the rows are one run."""
+        start = int(np.searchsorted(self.rows, rows[0])) if rows.size else 0
+        run = slice(start, start + len(rows))
+        if np.array_equal(self.rows[run], rows):
+            return self.values[:, run]
+        if not self.rows.size:
+            return np.full((len(self.values), len(rows)), np.nan, self.values.dtype)
+        where = np.searchsorted(self.rows, rows).clip(max=len(self.rows) - 1)
+        time_first = self.values.strides[0] < self.values.strides[1]
+        values = self.values.T[where].T if time_first else self.values.take(where, axis=1)
+        values[:, self.rows[where] != rows] = np.nan
+        return values
+
+    def during(self, columns: slice) -> "Stretch":
+        return Stretch(self.values[:, columns], self.rows[columns])
+
+
+class Slab(NamedTuple):
+    target: Stretch
+    censored: Stretch | None
+    related: tuple[Stretch, ...]
+
+
+def as_floats(values: np.ndarray, missing: tuple[float, ...] = ()) -> np.ndarray:
+    """A tile (*batch, observation) as native (series, observation) floats, copied only if it must be."""
+    if np.ma.isMaskedArray(values):
+        values = np.where(np.ma.getmaskarray(values), np.nan, np.ma.getdata(values))
+    exact = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+    floats = np.require(values, exact, "A")
+    for code in missing:
+        floats = np.where(floats == exact(code), np.nan, floats)
+    return floats.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])

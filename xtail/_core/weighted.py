@@ -1,0 +1,103 @@
+"""A tail model fitted to the target's largest values, each with a mass. Arrays are (series, value)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xtail._core import choose, gpd, matrices
+from xtail._core.top import Top
+
+
+class Largest(NamedTuple):
+    """The target's largest values, descending."""
+
+    values: np.ndarray
+    tie_start: np.ndarray  # how many observations are above each
+    tie_end: np.ndarray  # how many are at least each
+    censored: np.ndarray
+
+    @classmethod
+    def of(cls, top: Top, depth: int, censored: np.ndarray | None) -> "Largest":
+        values = top.values[:, :depth].astype(np.float64)
+        marks = np.zeros(values.shape, bool) if censored is None else resized(censored, values.shape[1])
+        return cls(values, *top.span(values), marks)
+
+
+class Fitted(NamedTuple):
+    gamma: np.ndarray
+    scale: np.ndarray
+    threshold: np.ndarray
+    k: np.ndarray  # the mass in the tail
+    informative: np.ndarray  # the part of it that is not censored
+    deviations: np.ndarray  # L, with L L' the covariance of gamma, or of gamma and log spread
+    scores: np.ndarray  # (series, value, parameter), in the axes of L
+    in_tail: np.ndarray
+
+
+def spread_over_ties(largest: Largest, masses: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """Give tied values their mean mass, or the order of the rows would matter; and 1 to values too deep."""
+    depth = largest.values.shape[1]
+    sums = np.pad(np.cumsum(resized(masses, depth), axis=1), ((0, 0), (1, 0)))
+    start, end = (
+        np.take_along_axis(sums, i.clip(0, depth), axis=1) for i in (largest.tie_start, largest.tie_end)
+    )
+    reweighted = largest.tie_end <= np.minimum(choose.calibrated_depth(k), depth)[:, None]
+    return np.where(
+        reweighted & np.isfinite(largest.values), (end - start) / (largest.tie_end - largest.tie_start), 1
+    )
+
+
+def threshold_at(largest: Largest, masses: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The value at total mass k + 1, interpolated, and the index of the first value that reaches that mass."""
+    total = np.cumsum(masses, axis=1)
+    reached = total >= k[:, None] + 1 - 1e-9
+    index = reached.argmax(axis=1)
+    value, previous = _at(largest.values, index), _at(largest.values, index - 1)
+    beyond = ((_at(total, index) - k - 1) / _at(masses, index)).clip(min=0)
+    found = reached.any(axis=1) & (index <= choose.calibrated_depth(k)) & (index > 0)
+    return np.where(found, value + beyond * (previous - value), np.nan), index
+
+
+def fit_pareto(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
+    """gamma = sum(mass log(X / t), X > t) / k, which is Hill's estimate when every mass is 1."""
+    threshold, index = threshold_at(largest, masses, k)
+    in_tail = np.arange(masses.shape[1]) < index[:, None]
+    logs = np.where(in_tail, np.log(largest.values / threshold[:, None]), 0)
+    informative = k - (masses * (in_tail & largest.censored)).sum(axis=1)
+    gamma = (masses * logs).sum(axis=1) / informative
+    above = largest.values > threshold[:, None]  # the part of the tail that the order of ties cannot change
+    scores = (logs - gamma[:, None] * ~largest.censored) * above
+    deviations = (gamma / np.sqrt(informative))[:, None, None]
+    return Fitted(gamma, gamma * threshold, threshold, k, informative, deviations, scores[..., None], above)
+
+
+def fit_gpd(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
+    """Weighted maximum likelihood on the excesses."""
+    threshold, index = threshold_at(largest, masses, k)
+    # A tied value stands for the interval that rounds to it, so the tail starts at that interval's top.
+    start = _at(largest.tie_start, index)
+    tied = (_at(largest.tie_end, index) - start > 1) & np.isfinite(threshold)
+    threshold = np.where(tied, (_at(largest.values, index) + _at(largest.values, start - 1)) / 2, threshold)
+    in_tail = largest.values > threshold[:, None]
+    excesses, weights = np.where(in_tail, largest.values - threshold[:, None], 0), masses * in_tail
+    k = np.where(tied, weights.sum(axis=1), k)
+    gamma, scale = gpd.maximum_likelihood(excesses, weights, largest.censored)
+
+    z, exact = np.where(weights > 0, excesses / scale[:, None], 0), in_tail & ~largest.censored
+    informative = k - (weights * largest.censored).sum(axis=1)
+    deviations = gpd.deviations(gamma, k)
+    if (informative < k).any():
+        information = gpd.censored_information(gamma, z, weights * exact)
+        deviations = np.where((informative < k)[:, None, None], matrices.power(information, -0.5), deviations)
+    scores = gpd.scores(gamma, z, exact) @ deviations
+    return Fitted(gamma, scale, threshold, k, informative, deviations, scores, in_tail)
+
+
+def resized(values: np.ndarray, width: int) -> np.ndarray:
+    """The first `width` columns, padded with zeros if there are fewer."""
+    missing = max(width - values.shape[1], 0)
+    return np.pad(values[:, :width], [(0, 0), (0, missing)] + [(0, 0)] * (values.ndim - 2))
+
+
+def _at(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return values[np.arange(len(values)), index.clip(0, values.shape[1] - 1)]
