@@ -1,5 +1,61 @@
 """Tail estimation on many series at once, borrowing strength from longer related records."""
 
-from xtail._version import __version__
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["__version__"]
+from xtail import accessor as accessor
+from xtail._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from xtail import plot, simulate, study, theory, ufuncs
+    from xtail.estimators import adapted_hill, fit, hill, moment
+    from xtail.flags import Flag, TailWarning, explain
+    from xtail.risk import (
+        expected_shortfall,
+        layer_premium,
+        return_level,
+        return_period,
+        tail_probability,
+        tail_quantile,
+    )
+    from xtail.selection import select_k
+    from xtail.stations import nearest_cells, neighbours
+
+__all__ = [
+    "Flag",
+    "TailWarning",
+    "adapted_hill",
+    "expected_shortfall",
+    "explain",
+    "fit",
+    "hill",
+    "layer_premium",
+    "moment",
+    "nearest_cells",
+    "neighbours",
+    "plot",
+    "return_level",
+    "return_period",
+    "select_k",
+    "simulate",
+    "study",
+    "tail_probability",
+    "tail_quantile",
+    "theory",
+    "ufuncs",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import each name on first use: numba, dask and matplotlib are slow to load."""
+    if name in ("plot", "simulate", "study", "theory", "ufuncs"):
+        return importlib.import_module(f"xtail.{name}")
+    if name in __all__:
+        for home in ("flags", "estimators", "selection", "risk", "stations"):
+            if name in (module := importlib.import_module(f"xtail.{home}")).__all__:
+                return globals().setdefault(name, getattr(module, name))
+    raise AttributeError(f"module 'xtail' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

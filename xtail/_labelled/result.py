@@ -1,0 +1,162 @@
+"""From a sample and a choice of k to a labelled result."""
+
+import math
+import warnings
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtail._core.complete import Events, complete
+from xtail._core.flags import ADVICE, NO_ESTIMATE, Flag, TailWarning
+from xtail._core.job import Estimates, Job, Ranks
+from xtail._core.tails import Tails
+from xtail._labelled import blocks, schema
+from xtail._labelled.calendar import cadence
+from xtail._labelled.choice import Choice
+from xtail._labelled.sample import Sample
+from xtail._version import __version__
+
+
+def estimate(
+    sample: Sample,
+    choice: Choice,
+    estimator: Callable[[Tails, Ranks], Estimates],
+    names: tuple[str, ...],
+    confidence: float,
+    attrs: dict[str, Any],
+    *,
+    calibrated: bool = False,
+) -> xr.Dataset:
+    """Run an estimator that gives these variables besides those of every tail."""
+    if (
+        isinstance(confidence, bool)
+        or not isinstance(confidence, int | float | np.floating)
+        or not 0 < confidence < 1
+    ):
+        raise ValueError(f"confidence must be between 0 and 1, as 0.95 is; got {confidence!r}.")
+    names = (*schema.EVERY_TAIL, *names, *(schema.BORROWED if sample.related else ()))
+    rates, events = _yearly_rates(sample)
+    constants = {"confidence": confidence, "pareto_tail": "gamma_centre" not in names, **rates}
+    names += () if events is None else ("observations_per_year",)
+    own_coords = {**choice.coords, **sample.related_coords.variables}
+    check_free([*names, *constants, *choice.coords], [*sample.sizes, *sample.coords, *sample.related_coords])
+    check_free([*names, *constants], [choice.dim, *own_coords])
+
+    job = Job(
+        partial(complete, estimator, NormalDist().inv_cdf((1 + confidence) / 2), events),
+        choice.rule,
+        tuple(len(record.rows) for record in (sample.target, *sample.related)),
+        calibrated=calibrated,
+        censored=sample.censored is not None,
+        ordered=sample.dates is not None,
+        span=events is not None,
+    )
+    variables = compute(job, sample, choice, names)
+    for name, value in constants.items():
+        variables[name] = xr.Variable((), schema.FIELDS[name].dtype(value), schema.attributes(name))
+    coords = xr.Coordinates(
+        {**sample.coords.variables, **sample.related_coords.variables},
+        {**sample.coords.xindexes, **sample.related_coords.xindexes},
+    )
+    attrs = {
+        **attrs,
+        "target": str(sample.target.name),
+        "sample_dim": str(sample.dim),
+        "k_from": "automatic" if choice.rule in ("pareto", "gpd") else choice.rule,
+        **provenance(),
+    }
+    result = xr.Dataset(variables, coords, attrs)
+    if choice.coords:
+        result = result.assign_coords(choice.coords)
+    warn_of_flags(result["flags"].data, stacklevel=4)
+    return result
+
+
+def compute(job: Job, sample: Sample, choice: Choice, names: tuple[str, ...]) -> dict[str, xr.Variable]:
+    """These variables of a job's estimates: lazy if any input is."""
+    path = {} if choice.dim is None else {choice.dim: choice.given.value.shape[-1]}
+    related: dict[Hashable, int] = {"related": len(sample.related)}
+    fields = {name: schema.FIELDS[name] for name in names}
+    trailing = {
+        name: (path if field.by_k else {}) | (related if field.by_related else {})
+        for name, field in fields.items()
+    }
+    outputs = {name: blocks.Output(fields[name].dtype, tuple(trailing[name].values())) for name in names}
+    block = blocks.Block.of(sample)
+    inputs = [*(record.values for record in block.records), *choice.given]
+    if any(hasattr(each, "dask") for each in inputs):
+        from xtail._labelled.graph import run_lazily
+
+        arrays = run_lazily(job, outputs, block, choice.given)
+    else:
+        _check_fits_in_memory(outputs, block.shape)
+        arrays = blocks.run_block(job, outputs, block, choice.given, blocks.local_threads())
+    return {
+        name: xr.Variable(
+            (*sample.sizes, *trailing[name]), arrays[name], schema.attributes(name, sample.units)
+        )
+        for name in names
+    }
+
+
+def provenance() -> dict[str, Any]:
+    return {"xtail_version": __version__, "format_version": schema.FORMAT_VERSION}
+
+
+def check_free(ours: Iterable[Hashable], theirs: Iterable[Hashable]) -> None:
+    if clash := sorted(map(str, set(ours) & set(theirs))):
+        raise ValueError(
+            f"The result needs the name {clash[0]!r}, which is already a dim or coordinate here. "
+            f"Rename yours first, as with .rename({{{clash[0]!r}: 'my_{clash[0]}'}})."
+        )
+
+
+def warn_of_flags(flags: Any, stacklevel: int, among: Flag = ~Flag(0)) -> None:
+    """Warn once if an estimate is missing though there were data, or if most share a flag."""
+    if not isinstance(flags, np.ndarray | np.generic):
+        return
+    present = Flag(int(np.bitwise_or.reduce(flags, axis=None))) & among
+    counts = {each: np.count_nonzero(flags & int(each)) for each in present}
+    lines = [
+        f"{each.name} on {count:,} of {flags.size:,}: {' '.join(ADVICE[each])}"
+        for each, count in counts.items()
+        if (each in NO_ESTIMATE and each != Flag.NO_DATA) or 2 * count > flags.size
+    ]
+    if lines:
+        message = "\n".join(
+            ["Some estimates are missing or doubtful; xtail.explain(result) lists why.", *lines]
+        )
+        warnings.warn(message, TailWarning, stacklevel=stacklevel)
+
+
+def _yearly_rates(sample: Sample) -> tuple[dict[str, float], Events | None]:
+    """The rates that the time axis gives every series or, for events, what each series needs for its own."""
+    if sample.dates is None:
+        return {}, None
+    axis = cadence(sample.dates)
+    if axis.kind == "events":
+        return {}, Events(sample.target.rows, axis.years)
+    if axis.kind == "regular" or math.isnan(axis.regular_rate):
+        return {"observations_per_year": axis.regular_rate}, None
+    both = {"rate_if_regular": axis.regular_rate, "rate_if_events": axis.event_rate}
+    return {"observations_per_year": math.nan, **both}, None
+
+
+def _check_fits_in_memory(outputs: dict[str, blocks.Output], shape: tuple[int, ...]) -> None:
+    size = math.prod(shape) * sum(
+        math.prod(each.trailing) * np.dtype(each.dtype).itemsize for each in outputs.values()
+    )
+    if size < 1 << 28:
+        return
+    import psutil
+
+    if size > (available := psutil.virtual_memory().available):
+        raise MemoryError(
+            f"The result would take {size / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free. "
+            "Ask for fewer k, as with k=range(10, 1000, 10); or .chunk() the data along a batch dim, "
+            "and write the lazy result with .to_zarr() or .to_netcdf()."
+        )

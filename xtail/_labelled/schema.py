@@ -1,0 +1,78 @@
+"""The variables of a result: their dims, types and attributes, declared once."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from xtail._core.flags import Flag
+
+FORMAT_VERSION = 1
+
+
+class Field(NamedTuple):
+    long_name: str
+    dtype: type = np.float64
+    by_k: bool = True
+    by_related: bool = False
+    units: Literal["target", "year-1"] | None = None
+
+
+FIELDS = {
+    "gamma": Field("extreme value index"),
+    "gamma_se": Field("standard error of the extreme value index"),
+    "gamma_lower": Field("lower confidence limit of the extreme value index"),
+    "gamma_upper": Field("upper confidence limit of the extreme value index"),
+    "threshold": Field("value at which the tail starts", units="target"),
+    "scale": Field("generalised Pareto scale", units="target"),
+    "k_used": Field("number of values in the tail", np.int64),
+    "n": Field("number of observations of the target", np.int64, by_k=False),
+    "exceedance_probability": Field("probability of exceeding the threshold"),
+    "extremal_index": Field("extremal index"),
+    "flags": Field("reasons why the estimate is missing or doubtful", np.int32),
+    # With related variables
+    "gamma_alone": Field("extreme value index without the related variables"),
+    "variance_reduction": Field("share of the index's variance that the related variables save"),
+    "n_paired": Field("number of observations paired with the target", np.int64, False, by_related=True),
+    "n_related": Field("number of observations of the related variable", np.int64, False, by_related=True),
+    "tail_dependence": Field("tail dependence with the target, R(1, 1)", by_related=True),
+    # For return periods
+    "observations_per_year": Field("observations a year", by_k=False, units="year-1"),
+    "rate_if_regular": Field("observations a year, if absent dates were lost", by_k=False, units="year-1"),
+    "rate_if_events": Field("observations a year, if the dates are events", by_k=False, units="year-1"),
+    # The confidence region
+    "confidence": Field("confidence level of the intervals", by_k=False),
+    "pareto_tail": Field("1 for a Pareto tail, 0 for a generalised Pareto tail", np.int8, by_k=False),
+    "log_probability_se": Field("standard error of log(exceedance_probability)"),
+    "gamma_probability_correlation": Field("correlation of gamma with log(exceedance_probability)"),
+    "gamma_centre": Field("extreme value index at the centre of the confidence region"),
+    "scale_centre": Field("scale at the centre of the confidence region", units="target"),
+    "log_spread_se": Field("standard error of log(scale (1 + gamma))"),
+    "gamma_spread_correlation": Field("correlation of gamma with log(scale (1 + gamma))"),
+    "spread_probability_correlation": Field(
+        "correlation of log(scale (1 + gamma)) with log(exceedance_probability)"
+    ),
+}
+
+EVERY_TAIL = (
+    *("gamma", "gamma_se", "gamma_lower", "gamma_upper", "threshold", "scale", "k_used", "n"),
+    *("exceedance_probability", "flags", "log_probability_se"),
+)
+BORROWED = ("gamma_alone", "variance_reduction", "n_paired", "n_related", "tail_dependence")
+GPD_REGION = ("gamma_centre", "scale_centre", "log_spread_se", "gamma_spread_correlation")
+FITTED = {
+    "pareto": ("extremal_index", "gamma_probability_correlation"),
+    "gpd": ("extremal_index", "gamma_probability_correlation", "spread_probability_correlation", *GPD_REGION),
+}
+
+_FLAG_MASKS = np.array([int(each) for each in Flag], np.int32)
+_FLAG_MEANINGS = " ".join(str(each.name) for each in Flag)
+
+
+def attributes(name: str, target_units: str | None = None) -> dict[str, Any]:
+    field = FIELDS[name]
+    attrs: dict[str, Any] = {"long_name": field.long_name}
+    if units := target_units if field.units == "target" else field.units:
+        attrs["units"] = units
+    if name == "flags":
+        attrs |= {"flag_masks": _FLAG_MASKS.copy(), "flag_meanings": _FLAG_MEANINGS}
+    return attrs

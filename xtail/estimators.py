@@ -1,0 +1,234 @@
+"""Estimators of the tail, for every series and every k at once."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xtail._core import adapted
+from xtail._core import fit as calibrated
+from xtail._core import hill as logarithmic
+from xtail._labelled import schema
+from xtail._labelled.choice import check_model, take_choice
+from xtail._labelled.intake import take_sample
+from xtail._labelled.result import estimate
+
+__all__ = ["adapted_hill", "fit", "hill", "moment"]
+
+_Numbers: TypeAlias = float | Sequence[float] | np.ndarray | xr.DataArray | None
+
+
+def hill(
+    data: Any,
+    *,
+    censored: Any = None,
+    target: Hashable | None = None,
+    k: _Numbers = None,
+    fraction: _Numbers = None,
+    threshold: _Numbers = None,
+    dim: Hashable | None = None,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    """Hill's estimate of the index of a Pareto tail.
+
+    With X(1) >= X(2) >= ..., ``gamma = mean(log X(i), i = 1..k) - log X(k+1)``. Its standard error is
+    ``gamma / sqrt(k)``. The interval is built on the log scale, and assumes independent observations and a
+    tail that is Pareto above X(k+1).
+
+    Parameters
+    ----------
+    data : DataArray, Series, 1-D array, Dataset or DataFrame
+        NaN means not observed. Every dim but `dim`, ``variable`` included, is a batch dim. A dask array gives
+        a lazy result, however it is chunked.
+    censored : boolean array or name, optional
+        True where a value is only a lower bound, as for a claim at its policy limit.
+    target : name, optional
+        The variable to use, in a Dataset or DataFrame that has several.
+    k : int, sequence of int or DataArray, optional
+        How many of the largest values to use. A sequence makes a dim ``k``; a DataArray over batch dims
+        gives each series its own. With none of `k`, `fraction` and `threshold`, `select_k` chooses.
+    fraction : float, sequence or DataArray, optional
+        k as a share of each series' observations, rounded half up. A sequence makes a dim ``fraction``.
+    threshold : float, sequence or DataArray, optional
+        Sets k to each series' count above it. A sequence makes a dim ``over``.
+    dim : name, optional
+        The sample dim: by default ``observation``, else ``time``, else the only one.
+    confidence : float
+        Of the intervals, here and in the risk measures taken from the result.
+
+    Returns
+    -------
+    Dataset
+        ``gamma``, ``gamma_se``, ``gamma_lower``, ``gamma_upper``, ``threshold``, ``k_used``, ``n``, ``flags``
+        and what the risk functions need, over the batch dims and any dim of k.
+
+    Examples
+    --------
+    >>> losses = np.random.default_rng(0).pareto(2, 5000) + 1
+    >>> hill(losses, k=[100, 500]).gamma.round(2).values
+    array([0.47, 0.49])
+    """
+    sample = take_sample(data, target=target, censored=censored, dim=dim, borrow=False)
+    choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)
+    estimator = partial(logarithmic.hill, dated=sample.dates is not None)
+    attrs = {"estimator": "hill", "censored": int(censored is not None)}
+    return estimate(sample, choice, estimator, (), confidence, attrs)
+
+
+def moment(
+    data: Any,
+    *,
+    target: Hashable | None = None,
+    k: _Numbers = None,
+    fraction: _Numbers = None,
+    threshold: _Numbers = None,
+    dim: Hashable | None = None,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    """The moment estimate of Dekkers, Einmahl and de Haan, for an index of any sign.
+
+    With M1 and M2 the mean and the mean square of ``log(X(i) / X(k+1))``, i = 1..k,
+    ``gamma = M1 + 1 - 1 / (2 (1 - M1^2 / M2))``. The threshold must be positive. The interval is asymptotic,
+    and assumes independent observations. The arguments and the result are as for `hill`.
+
+    Examples
+    --------
+    >>> bounded = np.random.default_rng(0).uniform(1, 2, 5000)
+    >>> round(float(moment(bounded, k=500).gamma), 1)
+    -1.0
+    """
+    sample = take_sample(data, target=target, dim=dim, borrow=False)
+    choice = take_choice(sample, "gpd", k=k, fraction=fraction, threshold=threshold)
+    estimator = partial(logarithmic.moment, dated=sample.dates is not None)
+    return estimate(sample, choice, estimator, schema.GPD_REGION, confidence, {"estimator": "moment"})
+
+
+def adapted_hill(
+    data: Any,
+    related: Any = None,
+    *,
+    target: Hashable | None = None,
+    k_plus: _Numbers = None,
+    k: _Numbers = None,
+    fraction: _Numbers = None,
+    threshold: _Numbers = None,
+    dim: Hashable | None = None,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    """Ahmed and Einmahl's adapted Hill estimate, which borrows from longer records of related variables.
+
+    ``gamma = g1 + sum_j (g1 / g_j+) w_j (g_j+ - g_j)``. Here g1 is the target's Hill estimate, g_j that of
+    related variable j on the rows that it shares with the target, g_j+ that on its whole record, and the
+    weights w_j follow from the tail dependence. All variables need heavy tails without ties; `fit` does not.
+
+    Parameters
+    ----------
+    data : DataArray, Series, 1-D array, Dataset or DataFrame
+        The target; or a DataArray with a dim ``variable``, or a table, that holds the related variables too.
+    related : DataArray, Dataset, Series, DataFrame, dict or names, optional
+        Paired with the target by their labels along `dim`, whatever their period and gaps. Batch dims
+        broadcast. If `data` is a table, names in it; a table of two columns needs none.
+    target : name, optional
+        The variable of interest in `data`. Along ``variable`` the default is the first.
+    k_plus : like k, optional
+        The k of the related variables' whole records, by default k (n + m) / n. If it is given, it must lie
+        between those two, and only the rows where every related variable is observed are used.
+    k, fraction, threshold, dim, confidence
+        As for `hill`.
+
+    Returns
+    -------
+    Dataset
+        As for `hill`, with ``gamma_alone`` and ``variance_reduction``, and over a dim ``related``,
+        ``n_paired``, ``n_related`` and ``tail_dependence``.
+
+    References
+    ----------
+    Hanan Ahmed and John H. J. Einmahl, Improved estimation of the extreme value index using related variables.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> sample = xtail.simulate.logistic(0.3, n=500, m=1000, replicates=200, seed=0)
+    >>> result = adapted_hill(sample, k=50)
+    >>> bool(result.gamma.var() < 0.8 * result.gamma_alone.var())
+    True
+    """
+    sample = take_sample(data, related, target=target, dim=dim, two_columns=True)
+    choice = take_choice(sample, "pareto", k_plus, k=k, fraction=fraction, threshold=threshold)
+    estimator = partial(adapted.adapted_hill, dated=sample.dates is not None)
+    return estimate(sample, choice, estimator, (), confidence, {"estimator": "adapted_hill"})
+
+
+def fit(
+    data: Any,
+    related: Any = None,
+    *,
+    target: Hashable | None = None,
+    model: Literal["gpd", "pareto"] = "gpd",
+    censored: Any = None,
+    block: int | Literal["auto"] | None = "auto",
+    k: _Numbers = None,
+    fraction: _Numbers = None,
+    threshold: _Numbers = None,
+    dim: Hashable | None = None,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    """Fit a tail model, borrowing from any related variables by calibration.
+
+    The target's observations are reweighted so that the related variables' ranks look, in the target's rows,
+    as they do in their whole records. The threshold is the value at total weight k + 1, and the model is
+    fitted above it by weighted maximum likelihood. Related variables may be rounded, light-tailed or full of
+    gaps. Whether the target was observed must have nothing to do with its size.
+
+    Parameters
+    ----------
+    data, related, target
+        As for `adapted_hill`, but only the named variables of a table are borrowed from. With no related
+        variable, the target is fitted alone.
+    model : {"gpd", "pareto"}
+        The generalised Pareto distribution suits any tail and data of any sign. The Pareto model is more
+        precise where it holds, as it may for large claims and does not for daily rain.
+    censored : boolean array or name, optional
+        True where a value is only a lower bound.
+    block : "auto", int or None
+        How the intervals allow for serial dependence. "auto" widens them for each dated series whose extremes
+        cluster. A number of observations gives the length of the blocks that are taken as independent, dates
+        or not. None assumes independence.
+    k, fraction, threshold, dim, confidence
+        As for `hill`.
+
+    Returns
+    -------
+    Dataset
+        As for `hill` or, with related variables, `adapted_hill`; and ``extremal_index``.
+
+    Examples
+    --------
+    >>> rain = np.random.default_rng(0).exponential(8, 10_000)
+    >>> result = fit(rain, fraction=0.05)
+    >>> bool(result.gamma_lower < 0 < result.gamma_upper)
+    True
+    """
+    check_model(model)
+    if isinstance(block, int | np.integer) and not isinstance(block, bool) and block >= 1:
+        block = int(block)
+    elif block is not None and not (isinstance(block, str) and block == "auto"):
+        raise ValueError(f"block must be 'auto', None or a whole number of observations; got {block!r}.")
+    sample = take_sample(data, related, target=target, censored=censored, dim=dim)
+    if isinstance(block, int) and 2 * block > len(sample.target.rows):
+        raise ValueError(
+            f"block={block} leaves fewer than two blocks in {len(sample.target.rows)} observations. "
+            "Give a few times the length of the longest spells of extremes."
+        )
+    choice = take_choice(sample, model, k=k, fraction=fraction, threshold=threshold)
+    estimator = partial(calibrated.fit, model=model, block=block, dated=sample.dates is not None)
+    attrs = {
+        "estimator": "fit",
+        "model": model,
+        "block": str(block).lower(),
+        "censored": int(censored is not None),
+    }
+    return estimate(sample, choice, estimator, schema.FITTED[model], confidence, attrs, calibrated=True)

@@ -1,0 +1,173 @@
+"""Risk measures with intervals, from the result of any estimator, also after it was saved.
+
+Each returns a Dataset with ``estimate``, ``lower``, ``upper`` and ``flags``, lazy if the result is. An argument
+may be a number, a sequence, which becomes a dim of the argument's name, or a DataArray, which broadcasts.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xtail._core.risk import PREMIUM, QUANTILE, SHORTFALL, SURVIVAL
+from xtail._labelled.assess import Question
+
+__all__ = [
+    "expected_shortfall",
+    "layer_premium",
+    "return_level",
+    "return_period",
+    "tail_probability",
+    "tail_quantile",
+]
+
+_Numbers: TypeAlias = float | Sequence[float] | np.ndarray | xr.DataArray
+_Rate: TypeAlias = float | xr.DataArray | None
+
+
+def tail_quantile(result: xr.Dataset, p: _Numbers) -> xr.Dataset:
+    """The value that one observation exceeds with probability `p`.
+
+    ``threshold + scale ((exceedance_probability / p)^gamma - 1) / gamma``, which for a Pareto tail is
+    Weissman's ``X(k+1) (k / (n p))^gamma``. The interval is the range over the parameters' confidence region,
+    the threshold's uncertainty included.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> result = xtail.hill(np.random.default_rng(0).pareto(2, 5000) + 1, k=500)
+    >>> level = xtail.tail_quantile(result, 1e-4)
+    >>> bool(level.lower < 100 < level.upper)
+    True
+    """
+    question = Question(result)
+    return question.answer(question.assess(QUANTILE, question.argument("p", p)), "quantile", question.units)
+
+
+def tail_probability(result: xr.Dataset, value: _Numbers) -> xr.Dataset:
+    """The probability that one observation exceeds `value`; 0 past a finite end point.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> result = xtail.hill(np.random.default_rng(0).pareto(2, 5000) + 1, k=500)
+    >>> chance = xtail.tail_probability(result, 100)
+    >>> bool(chance.lower < 1e-4 < chance.upper)
+    True
+    """
+    question = Question(result)
+    outputs = question.assess(SURVIVAL, question.argument("value", value))
+    return question.answer(outputs, "probability of exceedance", None)
+
+
+def return_level(
+    result: xr.Dataset, period: _Numbers, *, observations_per_year: _Rate = None, clusters: bool = False
+) -> xr.Dataset:
+    """The level that one observation in `period` years exceeds, on average.
+
+    Parameters
+    ----------
+    result : Dataset
+    period : float, sequence or DataArray
+        In years.
+    observations_per_year : float or DataArray, optional
+        Overrides the rate that the estimator read from the dates. The answer records the rate used.
+    clusters : bool
+        Count a run of exceedances once, as an analysis of annual maxima does. It needs a result of `fit`.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> days = xr.date_range("1991-01-01", "2020-12-31")
+    >>> rain = xr.DataArray(np.random.default_rng(0).exponential(8, len(days)), {"time": days})
+    >>> level = xtail.return_level(xtail.fit(rain, fraction=0.05), 100)
+    >>> bool(level.lower < 8 * np.log(36_525) < level.upper)
+    True
+    """
+    question = Question(result)
+    years, rate = question.argument("period", period), question.yearly_rate(observations_per_year, clusters)
+    outputs = question.assess(QUANTILE, 1 / (rate * years))
+    return question.answer(outputs, "return level", question.units, clusters=int(clusters))
+
+
+def return_period(
+    result: xr.Dataset, value: _Numbers, *, observations_per_year: _Rate = None, clusters: bool = False
+) -> xr.Dataset:
+    """The mean number of years between exceedances of `value`: the inverse of `return_level`.
+
+    It is infinite past a finite end point.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> result = xtail.hill(np.random.default_rng(0).pareto(2, 5000) + 1, k=500)
+    >>> years = xtail.return_period(result, 100, observations_per_year=250)
+    >>> bool(years.lower < 40 < years.upper)
+    True
+    """
+    question = Question(result)
+    level, rate = question.argument("value", value), question.yearly_rate(observations_per_year, clusters)
+    estimate, lower, upper, flags = question.assess(SURVIVAL, level)
+    yearly = [p * rate for p in (estimate, upper, lower)]
+    years = [(1 / count.where(count != 0)).where(count != 0, math.inf) for count in yearly]
+    return question.answer([*years, flags], "return period", "year", clusters=int(clusters))
+
+
+def expected_shortfall(result: xr.Dataset, p: _Numbers) -> xr.Dataset:
+    """The mean of the values beyond the quantile at `p`; infinite, and flagged, if gamma >= 1.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> result = xtail.hill(np.random.default_rng(0).pareto(2, 5000) + 1, k=500)
+    >>> shortfall = xtail.expected_shortfall(result, 0.01)
+    >>> bool(shortfall.lower < 20 < shortfall.upper)
+    True
+    """
+    question = Question(result)
+    outputs = question.assess(SHORTFALL, question.argument("p", p))
+    return question.answer(outputs, "expected shortfall", question.units)
+
+
+def layer_premium(
+    result: xr.Dataset,
+    retention: _Numbers,
+    width: _Numbers = math.inf,
+    *,
+    per: Literal["observation", "year"] = "observation",
+    observations_per_year: _Rate = None,
+) -> xr.Dataset:
+    """The pure premium of an excess-of-loss layer, ``E min(max(X - retention, 0), width)``.
+
+    After a fit with `censored`, X is the loss before any cap.
+
+    Parameters
+    ----------
+    result : Dataset
+    retention, width : float, sequence or DataArray
+        The layer runs from `retention` to `retention + width`. Two sequences make two dims; for a list of
+        layers, give two DataArrays over one dim.
+    per : {"observation", "year"}
+    observations_per_year : float or DataArray, optional
+        As for `return_level`.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> result = xtail.hill(np.random.default_rng(0).pareto(2, 5000) + 1, k=500)
+    >>> premium = xtail.layer_premium(result, retention=10, width=10)
+    >>> bool(premium.lower < 1 / 10 - 1 / 20 < premium.upper)
+    True
+    """
+    if per not in ("observation", "year"):
+        raise ValueError(f"Unknown per {per!r}; choose 'observation' or 'year'.")
+    if per == "observation" and observations_per_year is not None:
+        raise ValueError("observations_per_year is only used with per='year'. Give that, or leave it out.")
+    question = Question(result)
+    layer = question.argument("retention", retention), question.argument("width", width)
+    count = question.yearly_rate(observations_per_year) if per == "year" else 1
+    *amounts, flags = question.assess(PREMIUM, *layer)
+    outputs = [*(amount * count for amount in amounts), flags]
+    return question.answer(outputs, f"premium per {per}", question.units)

@@ -1,0 +1,54 @@
+"""The automatic choice of k."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+import xarray as xr
+
+from xtail._core.job import Job, chosen_k
+from xtail._labelled.choice import check_model, take_choice
+from xtail._labelled.intake import take_sample
+from xtail._labelled.result import compute
+
+__all__ = ["select_k"]
+
+
+def select_k(
+    data: Any,
+    *,
+    model: Literal["gpd", "pareto"] = "pareto",
+    target: Hashable | None = None,
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Choose how many of each series' largest values to use, as the estimators do when given no k.
+
+    For a Pareto tail, k balances the variance of Hill's estimate against the bias that the trend in the
+    scaled log-spacings shows. For a generalised Pareto tail, k stops short of where the fitted shape starts
+    to drift. It lies between 10 and min(n / 2, sqrt(500 n)). Zeros do not count in n, nor, for a Pareto
+    tail, do negative values.
+
+    Parameters
+    ----------
+    data, target, dim
+        As for `hill`.
+    model : {"pareto", "gpd"}
+        `hill` and `adapted_hill` use the first, `moment` the second, and `fit` that of its model.
+
+    Returns
+    -------
+    DataArray
+        Integers over the batch dims, lazy if the data are; 0 for a series with fewer than 20 values that
+        count. It can be passed as `k`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> heavy = np.abs(np.random.default_rng(0).standard_t(4, 2000))
+    >>> bool(20 < select_k(heavy) < 200)
+    True
+    """
+    check_model(model)
+    sample = take_sample(data, target=target, dim=dim, borrow=False)
+    job = Job(chosen_k, model, (len(sample.target.rows),))
+    k = compute(job, sample, take_choice(sample, model), ("k_used",))["k_used"]
+    return xr.DataArray(k, sample.coords, name="k")
