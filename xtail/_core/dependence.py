@@ -38,7 +38,7 @@ def overlap(tails: Tails) -> Overlap:
 
     paired = np.stack([tails.pairs[0, j].second.n for j in related], axis=-1)[:, None]
     whole = np.stack([tails.tops[j].n for j in related], axis=-1)[:, None]
-    all_three = matrix({key: pair.first.n for key, pair in tails.pairs.items() if key[0]}, paired)
+    all_three = matrix(tails.all_three, paired)
     per_paired, per_whole = 1 / np.maximum(paired, 1), 1 / np.maximum(whole, 1)
     among = (matrix(tails.overlap, whole) - all_three) * outer(per_whole) + all_three * outer(
         per_whole - per_paired

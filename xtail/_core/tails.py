@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xtail._core import scan
-from xtail._core.rows import Pair, Rows, joined, picked, worth_keeping
+from xtail._core.rows import Pair, Pairs, Rows, joined, picked, worth_keeping
 from xtail._core.slab import Slab, Stretch
 from xtail._core.top import Top, take_top
 
@@ -34,7 +34,8 @@ class Tails(NamedTuple):
     tops: Mapping[int, Top] = {}
     pairs: Mapping[tuple[int, int], Pair] = {}
     rows: Rows | None = None
-    overlap: Mapping[tuple[int, int], np.ndarray] = {}  # rows two related ones share
+    overlap: Mapping[tuple[int, int], np.ndarray] = {}  # rows that two related variables share
+    all_three: Mapping[tuple[int, int], np.ndarray] = {}  # those of them where the target is observed too
     span: np.ndarray | None = None  # (series, 2): the first and last rows where the target is observed
     read: np.ndarray | int = 0  # the target's observations so far
     target_is_whole: bool = False  # tops[0] came from an earlier pass over the whole target
@@ -78,7 +79,10 @@ def _extend_paired(tails: Tails, slab: Slab, needs: Needs) -> Tails:
         first_scan = scan.at_least(target.values, tails.target.last)
     columns = [target.values, *(other.on(target.rows) for other in slab.related)]
 
-    pairs = _extend_pairs(tails, columns, first_scan.seen, needs)
+    pairs, paired = _extend_pairs(tails, columns, first_scan.seen, needs)
+    all_three = {
+        (i, j): tails.all_three.get((i, j), 0) + scan.count(paired[i] & paired[j]) for i, j in tails.overlap
+    }
     censored = None if slab.censored is None else slab.censored.on(target.rows)
     tops = {j: tails.tops[j] for j in needs.rows_of}
     keep, pairs = worth_keeping(columns, tops, pairs, first_scan, tails.target)
@@ -88,12 +92,14 @@ def _extend_paired(tails: Tails, slab: Slab, needs: Needs) -> Tails:
     if tails.rows is not None:
         rows, pairs = joined(tails.rows, rows, tops, pairs, tails.target)
     span = _extend_span(tails.span, first_scan.seen, target.rows) if needs.span else None
-    return tails._replace(pairs=pairs, rows=rows, span=span, read=tails.read + scan.count(first_scan.seen))
+    read = tails.read + scan.count(first_scan.seen)
+    return tails._replace(pairs=pairs, rows=rows, all_three=all_three, span=span, read=read)
 
 
 def _extend_pairs(
     tails: Tails, columns: list[np.ndarray], target_seen: np.ndarray, needs: Needs
-) -> dict[tuple[int, int], Pair]:
+) -> tuple[Pairs, dict[int, np.ndarray]]:
+    """The extended pairs, and the bits of the rows that each variable shares with the target."""
     taken: dict[int, list[tuple[Top | None, np.ndarray, Top]]] = {j: [] for j in range(len(columns))}
     if tails.target_is_whole and (scan.count(target_seen) == tails.target.n).all():
         taken[0].append((None, target_seen, tails.target))
@@ -117,7 +123,7 @@ def _extend_pairs(
         if old:
             corner = old.corner * ((first.last == old.first.last) & (second.last == old.second.last))
         pairs[i, j] = Pair(first, second, corner)
-    return pairs
+    return pairs, paired
 
 
 def _extent(bits: np.ndarray, length: int) -> slice:
@@ -135,10 +141,10 @@ def _extend_span(span: np.ndarray | None, seen: np.ndarray, rows: np.ndarray) ->
     return span
 
 
-def _shared(one: Stretch, other: Stretch, one_seen: np.ndarray | None) -> np.ndarray | int:
+def _shared(one: Stretch, other: Stretch, one_seen: np.ndarray | None) -> np.ndarray:
     """How many rows have both variables observed."""
     if one_seen is None:
-        return 0
+        return np.zeros(len(one.values), np.int64)
     return scan.count(one_seen & scan.at_least(other.on(one.rows), np.inf).seen)
 
 
