@@ -1,8 +1,11 @@
+import warnings
+
+import literal
 import numpy as np
 import pytest
 import xarray as xr
 
-from xtail.stations import nearest_cells, neighbours
+from xtail import Flag, TailWarning, adapted_hill, nearest_cells, neighbours, simulate
 
 
 def haversine(lat1, lon1, lat2, lon2):
@@ -232,6 +235,31 @@ def test_values_outside_a_files_valid_range_are_not_borrowed(tmp_path):
     grid.to_netcdf(tmp_path / "grid.nc")
     with xr.open_dataarray(tmp_path / "grid.nc") as opened:
         np.testing.assert_array_equal(nearest_cells(opened, places([45, 45], [0, 5]))[0], [2, np.nan])
+
+
+def test_an_estimator_borrows_from_neighbours():
+    values = simulate.logistic(0.3, n=500, m=500, d=3, replicates=1, seed=0).values[0]
+    values[1, :200] = np.nan
+    rain = xr.DataArray(values, dims=("station", "time"), coords=places([0, 1, 3], [0, 0, 0]).coords)
+    with warnings.catch_warnings(action="ignore", category=TailWarning):
+        result = adapted_hill(rain, neighbours(rain, 2), k=50)
+    expected = [literal.adapted_hill(values[order], 50).gamma for order in ([0, 1, 2], [1, 0, 2])]
+    np.testing.assert_allclose(result["gamma"], [*expected, literal.hill(values[2], 50)])
+    assert list(result["neighbour"].sel(station="s1").values) == ["s0", "s2"]
+
+
+def test_an_estimator_flags_a_station_outside_the_grid():
+    sample = simulate.logistic(0.3, n=500, m=500, replicates=4, seed=0).values
+    grid = (
+        numbered_grid([0, 5], [0, 5])
+        .expand_dims(time=1000, axis=-1)
+        .copy(data=sample[:, 1].reshape(2, 2, -1))
+    )
+    rain = xr.DataArray(sample[:3, 0], dims=("station", "time"), coords=places([1, -1, 30], [1, 4, 0]).coords)
+    result = adapted_hill(rain, nearest_cells(grid, rain), k=50)
+    expected = [literal.adapted_hill(x, 50).gamma for x in sample[:2]]
+    np.testing.assert_allclose(result["gamma"], [*expected, literal.hill(sample[2, 0], 50)])
+    assert list((result["flags"].values & Flag.RELATED_UNUSED) > 0) == [False, False, True]
 
 
 def test_real_stations_on_a_real_grid(records):
