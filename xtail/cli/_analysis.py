@@ -2,8 +2,8 @@
 
 import re
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import xarray as xr
@@ -58,22 +58,26 @@ def check(options: Fit) -> None:
 
 def estimate(batches: list[Batch], options: Fit) -> xr.Dataset:
     """The estimator's result, lazy if the input is."""
-    if len(batches) == 1:
-        result = _estimate(batches[0], options)
-    else:
-        console = Console(stderr=True)
-        shown = track(batches, "Fitting", console=console, transient=True, disable=not console.is_terminal)
-        results = [_estimate(batch, options) for batch in shown]
-        by = next(dim for dim in batches[0].target.dims if dim != batches[0].dim)
-        result = xr.concat(results, by, data_vars="all", coords="different", compat="equals", join="exact")
-    if options.by:
-        return _groups.in_order(result, str(batches[0].target.dims[0]))
+    if not options.by:
+        return _estimate(batches[0], options)
+    console = Console(stderr=True)
+    results = []
+    for batch in track(batches, "Fitting", console=console, transient=True, disable=not console.is_terminal):
+        by = str(batch.target.dims[0])
+        try:
+            results.append(_estimate(batch, options))
+        except ValueError as error:
+            raise ValueError(f"{error} (in {by} {batch.target[by].values[0]!r})") from error
+    result = _groups.joined(results, by)
+    if k := _counts(options.k, "--k"):
+        result = result.assign_coords(k=("k" if isinstance(k, list) else (), k, {"long_name": "k asked for"}))
     return result
 
 
 def _estimate(batch: Batch, options: Fit) -> xr.Dataset:
+    k, k_plus = _counts(options.k, "--k"), _counts(options.k_plus, "--k-plus")
     shared: dict[str, Any] = {
-        "k": _counts(options.k, "--k"),
+        "k": _for_each_series(k, batch) if options.by else k,
         "fraction": _one_or_many(options.fraction),
         "threshold": options.threshold,
         "dim": batch.dim,
@@ -82,17 +86,20 @@ def _estimate(batch: Batch, options: Fit) -> xr.Dataset:
     if options.method == "hill":
         return xtail.hill(batch.target, censored=batch.censored, **shared)
     if options.method == "adapted-hill":
-        return xtail.adapted_hill(
-            batch.target, batch.related, k_plus=_counts(options.k_plus, "--k-plus"), **shared
-        )
+        plus = _for_each_series(k_plus, batch) if options.by else k_plus
+        return xtail.adapted_hill(batch.target, batch.related, k_plus=plus, **shared)
+    block = _block(options.block)
     return xtail.fit(
-        batch.target,
-        batch.related,
-        model=options.method,
-        censored=batch.censored,
-        block=_block(options.block),
-        **shared,
+        batch.target, batch.related, model=options.method, censored=batch.censored, block=block, **shared
     )
+
+
+def _for_each_series(k: int | list[int] | None, batch: Batch) -> Any:
+    """Given like this, a k too large for one series of a table flags it and lets the others go on."""
+    if k is None:
+        return None
+    path = xr.DataArray(k, dims="k") if isinstance(k, list) else xr.DataArray(k)
+    return path.expand_dims({batch.target.dims[0]: batch.target.shape[0]})
 
 
 def _one_or_many(values: list[Any] | None) -> Any:
@@ -102,8 +109,10 @@ def _one_or_many(values: list[Any] | None) -> Any:
 def _counts(given: list[str] | None, flag: str) -> int | list[int] | None:
     counts: list[int] = []
     for text in given or ():
-        if not (parts := re.fullmatch(r"(\d{1,9})(?::(\d{1,9})(?::([1-9]\d*))?)?", text)):
-            raise InputError(f"{flag} takes a whole number such as 50, or a range such as 10:200 or 10:200:5")
+        if not (parts := re.fullmatch(r"([1-9]\d{0,8})(?::([1-9]\d{0,8})(?::([1-9]\d*))?)?", text)):
+            raise InputError(
+                f"{flag} takes a whole number from 1, such as 50, or a range such as 10:200 or 10:200:5"
+            )
         path = range(int(parts[1]), int(parts[2] or parts[1]) + 1, int(parts[3] or 1))
         if not 0 < len(path) <= MAX_PATH:
             raise InputError(f"{flag} {text}: a range must rise, and hold at most {MAX_PATH:,} values")
@@ -143,11 +152,13 @@ def risk_measures(result: xr.Dataset, options: Fit) -> dict[str, xr.Dataset]:
     return measures
 
 
-def compute(result: xr.Dataset, scheduler: str | None) -> xr.Dataset:
-    """Compute in one pass, showing progress if that takes a while."""
+@contextmanager
+def engine(scheduler: str | None) -> Iterator[None]:
+    """Have dask compute on the cluster or else here, showing the progress of whatever takes a while."""
     if scheduler is None:
         with ProgressBar(minimum=2, dt=0.2 if sys.stderr.isatty() else 1, out=sys.stderr):
-            return result.compute()
+            yield
+        return
     try:
         import distributed
     except ImportError:
@@ -156,7 +167,16 @@ def compute(result: xr.Dataset, scheduler: str | None) -> xr.Dataset:
         client = distributed.Client(scheduler, timeout=10)
     except OSError:
         raise InputError(f"no dask scheduler answers at {scheduler}") from None
-    with client, redirect_stdout(sys.stderr):
-        running = result.persist()
-        distributed.progress(running, notebook=False)
-        return running.compute()
+    with client:
+        yield
+
+
+def compute(result: xr.Dataset, scheduler: str | None) -> xr.Dataset:
+    if scheduler is not None:
+        from distributed import progress
+
+        result = result.persist()
+        with redirect_stdout(sys.stderr):
+            progress(result, notebook=False)
+            print()
+    return result.compute()

@@ -68,7 +68,7 @@ def numbers(
 ) -> pd.Series:
     """Read numbers with the `decimal` mark, or the one that fits. If both do, as in 1.234, ask `settle`."""
     text = _without_currency(observed(column, missing))
-    marks = [decimal] if decimal else list(_MARKS)
+    marks = [decimal] if decimal else sorted(decimal_marks(text.head(1000)) or _MARKS, reverse=True)
     fits = {mark: _fits(text, mark) for mark in marks}
     possible = [mark for mark in marks if fits[mark].all()]
     if not possible:

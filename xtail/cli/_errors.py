@@ -3,10 +3,30 @@
 import re
 from collections.abc import Iterable
 
-_FLAGS = {
-    "observations_per_year": "--observations-per-year",
-    "k_plus": "--k-plus",
-    "max_distance": "--max-distance",
+# Remedies that the library words for Python, and the same for the command. Longer phrases come first.
+_REMEDIES = {
+    r"Give observations_per_year(?=\.)|Give the observations per year": "Give --observations-per-year",
+    r"(?<=no meaning here\. Give )": "--time for a table's dates, or ",
+    r"For daily data, use .*": "For daily data, give --match day.",
+    r"Give them the same index \(one table\).*": "Put the variables in one table, or keep one row a date.",
+    r", (as )?with \.(resample|convert_calendar|sel|rename)\b.*": " beforehand.",
+    r"as with k=range.*": "as with --k 10:1000:10.",
+    r"Mark those values as missing": "Name those values with --missing",
+    r"Mark the capped values as censored": "Mark the capped values with --censored",
+    r"Use fit with automatic blocks": "Use --method gpd or pareto, with --block auto",
+    r"not a day apart": "not a day apart (--lag)",
+    r"Fit the GPD": "Use --method gpd",
+    r"fit the GPD": "use --method gpd",
+    r"only xtail\.fit estimates": "only --method gpd and pareto estimate",
+    r"math\.inf": "inf",
+    r"^period(?= must)": "--return-period",
+    r"^p(?= must)": "P of --quantile and --shortfall",
+    r"^(k|fraction|threshold|confidence)(?= must)": r"--\1",
+    r"\b(a (larger|smaller|lower)|or a) (k|threshold|fraction)\b": r"\1 --\3",
+    r"\b(clusters|censored|block)=(True|'\w+')?": r"--\1 ",
+    r"\bk_plus\b": "--k-plus",
+    r"\bmax_distance\b": "--max-distance",
+    r"\bobservations_per_year\b": "--observations-per-year",
 }
 
 
@@ -21,6 +41,6 @@ def listed(names: Iterable[object], most: int = 50) -> str:
 
 def in_flags(message: str) -> str:
     """Reword a remedy meant for Python users."""
-    for pattern, flag in _FLAGS.items():
-        message = re.sub(pattern, flag, message)
-    return message
+    for pattern, remedy in _REMEDIES.items():
+        message = re.sub(pattern, remedy, message)
+    return " ".join(message.split())

@@ -26,11 +26,12 @@ def fit(options: Fit, arguments: Sequence[str]) -> None:
             check_output(path, suffixes, sources, options.overwrite)
 
     warnings.simplefilter("ignore", xtail.TailWarning)  # the report says more
-    batches = _inputs.load(options)
-    result = _analysis.estimate(batches, options)
-    if result.chunks:
-        _analysis.risk_measures(result, options)  # a wrong request should fail before the long work
-        result = _analysis.compute(result, options.scheduler)
+    with _analysis.engine(options.scheduler):
+        batches = _inputs.load(options)
+        result = _analysis.estimate(batches, options)
+        if result["gamma"].chunks is not None:
+            _analysis.risk_measures(result, options)  # a wrong request should fail before the long work
+            result = _analysis.compute(result, options.scheduler)
     measures = _analysis.risk_measures(result, options)
     dataset = _formats.combined(result, measures, shlex.join(["xtail", *arguments]))
 

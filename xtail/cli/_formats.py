@@ -1,6 +1,5 @@
 """A result with its risk measures as one Dataset, and that as NetCDF, Zarr, CSV or JSON."""
 
-import csv
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -13,6 +12,7 @@ import xarray as xr
 
 from xtail._version import __version__
 from xtail.cli._errors import InputError
+from xtail.cli._tables import POSITIONS
 
 SUFFIXES = (".nc", ".nc4", ".zarr", ".csv")
 
@@ -26,17 +26,26 @@ ASKED_AT = {
 }
 
 
+_STALE = ("bounds", "climatology", "formula_terms", "ancillary_variables")  # they name what is left behind
+_POSITION_ATTRS = {
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+}
+
+
 def combined(result: xr.Dataset, measures: Mapping[str, xr.Dataset], command: str) -> xr.Dataset:
     """The result, with `return_level`, `return_level_lower` and so on beside its own variables."""
     dataset = result.copy()
     for name, measure in measures.items():
-        names = {part: name if part == "estimate" else f"{name}_{part}" for part in measure.data_vars}
-        names = {part: new for part, new in names.items() if part in ("estimate", "lower", "upper", "flags")}
+        names = {"estimate": name} | {part: f"{name}_{part}" for part in ("lower", "upper", "flags")}
         asked = {dim: ASKED_AT[name] for dim in measure.dims if dim not in result.dims}
         if clash := {*names.values(), *asked.values()} & {*result.variables, *result.dims}:
             raise InputError(
                 f"the input's name {clash.pop()!r} is needed for a result; rename it in the file"
             )
+        if "observations_per_year" in measure:  # the rate that was used
+            dataset["observations_per_year"] = measure["observations_per_year"]
+            dataset = dataset.drop_vars(["rate_if_regular", "rate_if_events"], errors="ignore")
         measure = measure[list(names)].rename(names | asked)
         for scalar in set(measure.coords) - set(result.coords) - set(asked.values()):  # the layer's terms
             measure[name].attrs[scalar] = measure[scalar].item()
@@ -74,7 +83,7 @@ def write_csv(dataset: xr.Dataset, file: IO[str]) -> None:
     rows = table(dataset).assign(xtail_version=__version__, command=dataset.attrs["command"])
     for name in rows.select_dtypes(exclude=["number", "bool", "datetime"]):
         rows[name] = rows[name].map(_inert, na_action="ignore")
-    rows.rename(columns=_inert).to_csv(file, index=False, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+    rows.rename(columns=_inert).to_csv(file, index=False, lineterminator="\n")
 
 
 def _inert(label: object) -> str:
@@ -98,9 +107,28 @@ def save(dataset: xr.Dataset, path: Path) -> None:
     elif path.suffix == ".zarr":
         _conforming(dataset).to_zarr(path, consolidated=False)
     else:
-        _conforming(dataset).to_netcdf(path, engine="netcdf4")
+        # CF wants coordinate variables numeric, so labels go in as arrays of characters.
+        labels = {
+            name: {"dtype": "S1"}
+            for name, coord in dataset.coords.items()
+            if coord.dtype.kind in "OUT" and isinstance(coord.values.flat[0], str)
+        }
+        _conforming(dataset).to_netcdf(path, engine="netcdf4", encoding=labels)
 
 
 def _conforming(dataset: xr.Dataset) -> xr.Dataset:
-    """Bring the coordinates, which are the input's, into line with the CF conventions."""
-    return dataset.drop_encoding()
+    """Bring the input's coordinates, and the order of the dims, into line with the CF conventions."""
+    dataset = dataset.drop_encoding().assign_attrs(Conventions="CF-1.11")
+    for name, coord in list(dataset.coords.items()):
+        attrs = {key: value for key, value in coord.attrs.items() if key not in _STALE}
+        if coord.dtype.kind in "fiu" and (position := POSITIONS.get(str(name).lower())):
+            attrs |= _POSITION_ATTRS[position]
+        if not {"long_name", "standard_name"} & set(attrs):
+            attrs["long_name"] = str(name)
+        values = coord.values.astype(object) if coord.dtype.kind == "U" else coord.values
+        encoding = {"_FillValue": None} if coord.dims == (name,) else {}
+        dataset.coords[name] = xr.Variable(coord.dims, values, attrs, encoding)
+    places = {POSITIONS.get(str(dim).lower(), dim): dim for dim in dataset.dims}
+    return dataset.transpose(
+        ..., *(places[axis] for axis in ("y", "rlat", "lat", "x", "rlon", "lon") if axis in places)
+    )

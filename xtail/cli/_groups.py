@@ -58,7 +58,11 @@ def on_one_axis(parts: list[xr.DataArray], by: str | None) -> xr.DataArray:
     return xr.concat([part.reindex(time=dates) for part in parts], by)
 
 
-def in_order(result: xr.Dataset, by: str) -> xr.Dataset:
-    """Sort the series by name, and numbered ones by number."""
+def joined(results: list[xr.Dataset], by: str) -> xr.Dataset:
+    """The stacks' results as one, sorted by name, and by number where the names are numbers."""
+    if len(results) > 1:
+        # With these, one series of unclear rate would stop the measures of all. Without, it is flagged.
+        results = [each.drop_vars(["rate_if_regular", "rate_if_events"], errors="ignore") for each in results]
+    result = xr.concat(results, by, data_vars="all", coords="minimal", compat="override", join="exact")
     names = sorted(result[by].values, key=lambda name: (name.isdigit() and len(name), name))
     return result.sel({by: names})

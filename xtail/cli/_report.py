@@ -25,7 +25,7 @@ _TITLES = {
     "expected_shortfall": "shortfall at p = {}",
     "layer_premium": "layer premium",
 }
-_PLAIN = {"n": "n", "k_used": "k", "threshold": "threshold"}
+_PLAIN = {"n": "n", "k_used": "k used", "threshold": "threshold"}
 _BORROWED = {"gamma_alone": "gamma alone", "variance_reduction": "variance saved"}
 
 Line = tuple[str, xr.DataArray, xr.Dataset | None]  # a title, the values, and their interval if any
@@ -60,8 +60,12 @@ def print_flags(flags: xr.DataArray, file: IO[str] | None = None) -> None:
         print("No flags were set.", file=file)
     for name, flag in explained.iterrows():
         share = f" ({flag['count']:,} of {flags.size:,})" if flags.size > 1 else ""
-        words = f"{name}{share}: {in_flags(flag['meaning'])} What to do: {in_flags(flag['remedy'])}"
-        print(textwrap.fill(words, 100, subsequent_indent="    ", break_on_hyphens=False), file=file)
+        print(_wrapped(f"{name}{share}: {flag['meaning']}"), file=file)
+        print(_wrapped(f"    What to do: {in_flags(flag['advice'])}"), file=file)
+
+
+def _wrapped(words: str) -> str:
+    return textwrap.fill(words, 100, subsequent_indent="    ", break_on_hyphens=False)
 
 
 def new_table(*headings: str) -> Table:
