@@ -100,7 +100,7 @@ def moment(
     -1.0
     """
     sample = take_sample(data, target=target, dim=dim, borrow=False)
-    choice = take_choice(sample, "gpd", k=k, fraction=fraction, threshold=threshold)
+    choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)
     estimator = partial(logarithmic.moment, dated=sample.dates is not None)
     return estimate(sample, choice, estimator, schema.GPD_REGION, confidence, {"estimator": "moment"})
 

@@ -22,17 +22,17 @@ def select_k(
 ) -> xr.DataArray:
     """Choose how many of each series' largest values to use, as the estimators do when given no k.
 
-    For a Pareto tail, k balances the variance of Hill's estimate against the bias that the trend in the
-    scaled log-spacings shows. For a generalised Pareto tail, k stops short of where the fitted shape starts
-    to drift. It lies between 10 and min(n / 2, sqrt(500 n)). Zeros do not count in n, nor, for a Pareto
-    tail, do negative values.
+    k balances the variance of the index against its bias. For a Pareto tail the bias is read from the trend
+    in the scaled log-spacings, and for a generalised Pareto tail from the drift of the fitted index.
+    It lies between 10 and min(n / 2, sqrt(500 n)), where n counts only the positive values for a Pareto
+    tail, or if the smallest value is zero.
 
     Parameters
     ----------
     data, target, dim
         As for `hill`.
     model : {"pareto", "gpd"}
-        `hill` and `adapted_hill` use the first, `moment` the second, and `fit` that of its model.
+        `fit` uses that of its model, and the other estimators the first.
 
     Returns
     -------

@@ -14,7 +14,9 @@ from xtail._core.tails import Tails
 from xtail._core.top import Top
 
 KNOTS = np.array([1 / 8, 1 / 2, 1, choose.CALIBRATED_REACH])
-FEWEST_IN_KNOT = {"pareto": 10, "gpd": 10}  # paired rows expected beyond a knot, for it to be kept
+# The GPD's index rests on the very largest values, so it needs the deepest knot even where that is noisy.
+FEWEST_IN_KNOT = {"pareto": 10, "gpd": 3}  # paired rows expected beyond a knot, for it to be kept
+SHRINKAGE = {"pareto": 1.0, "gpd": 0.3}  # of a control, over the number of values beyond its knot
 LARGEST_MASS = 4
 
 
@@ -82,9 +84,7 @@ def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calib
     )
     shift = whole_mean - mean
     covariance = gram / np.sqrt(outer(n_paired)) * among
-    if model == "pareto":  # a little shrinkage of the controls that rest on few values
-        covariance = covariance * (1 + np.eye(len(owner)) / knots[:, None])
-    precision = matrices.power(covariance, -1)
+    precision = matrices.power(covariance * (1 + SHRINKAGE[model] * np.eye(len(owner)) / knots[:, None]), -1)
     sensitivity = n[:, None] * with_target / n_paired
     masses = 1 - np.matvec(controls, sensitivity * np.matvec(precision, shift))
 

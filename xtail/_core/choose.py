@@ -4,6 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from xtail._core import gpd
 from xtail._core.jit import kernel
 from xtail._core.top import Top
 
@@ -29,27 +30,52 @@ def search_depth(n: np.ndarray) -> np.ndarray:
 
 
 def automatic_k(top: Top, positive: np.ndarray, model: str) -> tuple[np.ndarray, np.ndarray]:
-    """One k for each series (0 where there are too few values), and the k at which to test the model."""
-    n = top.n[:, None]
-    limit = search_depth(positive)
-    k = _balance_bias_and_variance(top.values, np.where(limit >= FEWEST, limit, 0)[:, 0])[:, None]
+    """One k for each series (0 where there are too few values), and the k at which to test a Pareto tail.
+
+    With a bias of b k / K and a variance of s^2 / k, the squared error is least at (s^2 K^2 / (2 b^2))^(1/3).
+    """
+    counted = positive[:, 0] if model == "pareto" else np.where(top.lowest == 0, positive[:, 0], top.n)
+    limit = search_depth(counted)
+    limit[limit < FEWEST] = 0
+    with np.errstate(all="ignore"):
+        deviation, bias = _hill_trend(top.values, limit) if model == "pareto" else _gpd_trend(top, limit)
+        best = np.cbrt((deviation * limit / bias) ** 2 / 2)
+    k = np.fmin(np.maximum(np.floor(best + 0.5), FEWEST), limit).astype(np.int64)
     # At the small k that a curved tail gets, the test would have no power.
-    return k, np.maximum(k, np.minimum((n + 10) // 20, limit))
+    tested = np.maximum(k, np.minimum((top.n + 10) // 20, limit))
+    return k[:, None], tested[:, None]
 
 
 @kernel
-def _balance_bias_and_variance(values: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """Hill's best k, from the line g + b i / (K + 1) through the scaled spacings i log(X(i) / X(i+1))."""
-    chosen = np.zeros(len(values), np.int64)
+def _hill_trend(values: np.ndarray, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """s and b, from the line s + 2 b i / (K + 1) through the scaled spacings i log(X(i) / X(i+1))."""
+    deviation, bias = np.empty(len(values)), np.empty(len(values))
     for series, size in enumerate(limit):
         total = moment = 0.0
         for i in range(1, size + 1):
             spacing = i * np.log(np.float64(values[series, i - 1]) / values[series, i])
             total += spacing
-            moment += spacing * (i / (size + 1) - 0.5)
-        if size:
-            slope = moment * 12 * (size + 1) / (size * (size - 1.0))
-            intercept = total / size - slope / 2
-            best = (2 * (intercept * size / slope) ** 2) ** (1 / 3)
-            chosen[series] = max(FEWEST, int(best + 0.5)) if best < size else size
-    return chosen
+            moment += spacing * (i - (size + 1) / 2)
+        bias[series] = 6 * moment / (size * (size - 1.0))
+        deviation[series] = total / size - bias[series]
+    return deviation, bias
+
+
+def _gpd_trend(top: Top, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """s and b, from the drift of the fitted index over K, K/2, ..., K/16, whose steps are independent."""
+    fits = [_gpd_index(top, limit >> halvings) for halvings in range(5)]
+    gamma, k = (np.stack(each) for each in zip(*fits, strict=True))
+    steps, lengths, variances = -np.diff(gamma, axis=0), -np.diff(k, axis=0) / limit, np.diff(1 / k, axis=0)
+    weights = np.where(np.isfinite(steps) & (variances > 0), lengths / variances, 0)
+    bias = np.nansum(weights * steps, axis=0) / np.nansum(weights * lengths, axis=0)
+    return 1 + gpd.regular(np.where(np.isnan(gamma[1]), gamma[0], gamma[1])), bias
+
+
+def _gpd_index(top: Top, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index less its small-sample bias, and the count, above the midpoint over X(k+1) and its ties."""
+    value = top.at(k[:, None])
+    above, _ = top.span(value)
+    excesses = top.values[:, : max(k.max(), 1)] - (value + top.at(above - 1)) / 2
+    gamma, scale = gpd.maximum_likelihood(excesses, np.ones_like(excesses), np.zeros(excesses.shape, bool))
+    count = above[:, 0]
+    return np.where(count >= FEWEST, gpd.small_sample(gamma, scale, count)[0], np.nan), count

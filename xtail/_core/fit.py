@@ -9,7 +9,6 @@ from xtail._core.dependence import all_weak, related_in, tail_dependence
 from xtail._core.flags import Flag, flag
 from xtail._core.job import Estimates, Ranks
 from xtail._core.logs import log_moments
-from xtail._core.region import stretch
 from xtail._core.tails import Tails
 from xtail._core.weighted import Fitted, Largest
 
@@ -150,7 +149,7 @@ def _region(fitted: Fitted, covariance: np.ndarray, factor: np.ndarray, model: s
     return region | {
         "gamma_centre": gamma,
         "scale_centre": scale,
-        "gamma_se": se[0] * stretch(gamma) / stretch(fitted.gamma),
+        "gamma_se": se[0] * (1 + gpd.regular(gamma)) / (1 + gpd.regular(fitted.gamma)),
         "log_spread_se": se[1],
         "log_probability_se": se[2],
         "gamma_spread_correlation": correlation[:, 0, 1],

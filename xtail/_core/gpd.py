@@ -82,8 +82,13 @@ def scores(gamma: np.ndarray, z: np.ndarray, exact: np.ndarray) -> np.ndarray:
 
 def deviations(gamma: np.ndarray, k: np.ndarray) -> np.ndarray:
     """L, (series, 2, 2), where L L' is the asymptotic covariance."""
-    diagonal = np.stack([stretch(gamma), np.sqrt(1 + 2 * np.maximum(gamma, -0.2))], axis=-1)
-    return diagonal[:, None] * np.eye(2) / np.sqrt(k)[:, None, None]
+    g = regular(gamma)
+    return np.stack([1 + g, np.sqrt(1 + 2 * g)], axis=-1)[:, None] * np.eye(2) / np.sqrt(k)[:, None, None]
+
+
+def regular(gamma: np.ndarray) -> np.ndarray:
+    """Gamma as the asymptotic formulas may use it: for shorter tails they promise more than samples give."""
+    return np.maximum(gamma, -0.2)
 
 
 def censored_information(gamma: np.ndarray, z: np.ndarray, exact_weights: np.ndarray) -> np.ndarray:
@@ -98,7 +103,7 @@ def censored_information(gamma: np.ndarray, z: np.ndarray, exact_weights: np.nda
 
 def small_sample(gamma: np.ndarray, scale: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, ...]:
     """Gamma and scale less their first-order bias, and the factor by which their covariance is too small."""
-    g = np.maximum(gamma, -0.2)
+    g = regular(gamma)
     size = np.maximum(k, 5) * (1 + 3 * g)
     scale_factor = np.maximum(1 - (3 + 5 * g + 4 * g**2) / size, 0.25)
     return gamma + (1 + g) * (3 + g) / size, scale * scale_factor, 1 + 8 / size
