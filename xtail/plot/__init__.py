@@ -1,0 +1,12 @@
+"""Plots of results, in colours that colour-blind readers can tell apart.
+
+Each takes a result and ``ax=``, and returns the axes; `overview` makes a figure. None estimates anything
+or calls ``show``. A lazy result is computed once a call, so ``.compute()`` it first to draw several plots.
+"""
+
+from xtail.plot._estimates import boxplots, index, intervals
+from xtail.plot._maps import map
+from xtail.plot._overview import overview
+from xtail.plot._tails import joint_tail, quantiles, return_level
+
+__all__ = ["boxplots", "index", "intervals", "joint_tail", "map", "overview", "quantiles", "return_level"]

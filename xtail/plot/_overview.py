@@ -1,0 +1,214 @@
+"""One figure for any result."""
+
+import math
+import textwrap
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from xtail.plot import _estimates, _maps, _observations, _results, _style, _tails
+
+_FEW = 30  # series that each get a row
+_ESTIMATORS = {
+    "hill": "Hill estimator",
+    "moment": "moment estimator",
+    "adapted_hill": "adapted Hill estimator",
+    "gpd": "generalised Pareto fit",
+    "pareto": "Pareto fit",
+}
+
+
+class _Panel(NamedTuple):
+    draw: Callable[..., Any]  # takes ax=
+    title: str = ""
+
+
+def overview(result: xr.Dataset, *, data: Any = None, levels: xr.Dataset | None = None) -> Figure:
+    """A figure of the panels that suit a result. ``result.xtail.plot()`` is the same.
+
+    One series gets its return levels and, along k, its index; with `data`, also its quantiles and its joint
+    tail. Grids and stations get maps, a few other series their intervals, and many a histogram. Where a panel
+    shows one k or one period of several, its title says which.
+
+    Parameters
+    ----------
+    result : Dataset
+        From an estimator or a risk function.
+    data : optional
+        What the estimator had, as for `return_level`. It is read only for a single series.
+    levels : Dataset, optional
+        What a risk function made of `result`, to show as well.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> losses = np.random.default_rng(0).pareto(2, 5000) + 1
+    >>> len(overview(xtail.hill(losses, k=range(20, 500)), data=losses).axes)
+    3
+    """
+    is_fit = _results.names(result)[0] == "gamma"
+    if levels is not None:
+        _results.check(levels, "estimate", "lower", "upper")
+    result, levels = dask.compute(result, levels)  # together, so that the data are read once
+    result, levels = result.squeeze(), None if levels is None else levels.squeeze()
+
+    if not result["gamma" if is_fit else "estimate"].size:
+        panels = [_Panel(partial(_style.notice, words="The result is empty"))]
+    elif is_fit and not _series_dims(result):
+        panels = _one_series(result, data, levels)
+    else:
+        panels = _summary(result) + ([] if levels is None else _summary(levels))
+
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = plt.figure(figsize=(0.8 + 5.2 * columns, 0.3 + 4.6 * rows), layout="constrained")
+    for position, panel in enumerate(panels, 1):
+        ax = figure.add_subplot(rows, columns, position)
+        panel.draw(ax=ax)
+        ax.set_title(panel.title, fontsize="medium")
+    figure.suptitle("\n".join(textwrap.fill(line, 58 * columns) for line in _heading(result)))
+    return figure
+
+
+def _heading(result: xr.Dataset) -> list[str]:
+    attrs, values = result.attrs, result[_results.names(result)[0]]
+    method = _ESTIMATORS.get(attrs.get("model", attrs.get("estimator")), "tail estimate")
+    target = attrs.get("target", "data")
+    heading = method[0].upper() + method[1:] if target == "data" else f"{_style.literal(target)}: {method}"
+    if values.ndim or "gamma" not in result:
+        return [heading]
+    lines = [heading]
+    if values.notnull():
+        gamma, lower, upper = (float(result[name]) for name in _results.names(result))
+        lines.append(f"Index {gamma:.2f}, {_results.interval_name(result)} {lower:.2f} to {upper:.2f}")
+    if flags := _results.flag_names(_results.flags_of(result, values)):
+        lines.append(f"Flagged: {flags}")
+    return lines
+
+
+def _axes_of(result: xr.Dataset) -> dict[Hashable, str]:
+    """The dims along which k or a risk measure's argument runs, each with its coordinate."""
+    choices = _results.PATHS if "gamma" in result else (*_results.PATHS, *_results.ARGUMENTS)
+    found: dict[Hashable, str] = {}
+    for name in _results.along(result, choices):
+        if result[name].dims[0] in result[_results.names(result)[0]].dims:
+            found.setdefault(result[name].dims[0], name)
+    return found
+
+
+def _series_dims(result: xr.Dataset) -> list[Hashable]:
+    return [dim for dim in result[_results.names(result)[0]].dims if dim not in _axes_of(result)]
+
+
+def _typical(result: xr.Dataset, dims: list[Hashable]) -> xr.Dataset:
+    """Of the positions that give most estimates: the middle k, the last argument, the first series."""
+    for dim in dims:
+        values, name = result[_results.names(result)[0]], _axes_of(result).get(dim)
+        counts = values.count([each for each in values.dims if each != dim]).values
+        best = np.flatnonzero(counts == counts.max())
+        position = 0 if name is None else len(best) // 2 if name in _results.PATHS else -1
+        if dim not in result.coords:
+            result = result.assign_coords({dim: np.arange(result.sizes[dim])})
+        result = result.isel({dim: best[position]})
+    return result
+
+
+def _title(result: xr.Dataset, *dims: Hashable) -> str:
+    arguments = () if "gamma" in result else _results.ARGUMENTS
+    return _style.wrapped(_style.selection(result, dict.fromkeys((*arguments, *dims, *_results.PATHS))))
+
+
+def _one_series(result: xr.Dataset, data: Any, levels: xr.Dataset | None) -> list[_Panel]:
+    path = _axes_of(result)
+    panels = [_Panel(partial(_estimates.index, result))] if path else []
+    fit = _typical(result, list(path))
+    if levels is not None and path:
+        chosen = {name: fit[name].values for name in path.values() if name in levels.coords}
+        for name, value in chosen.items():
+            if levels[name].ndim:
+                levels = levels.isel({levels[name].dims[0]: np.abs(levels[name].values - value).argmin()})
+    on_curve = (
+        levels is not None and levels.attrs.get("measure") == "return level" and "period" in levels.coords
+    )
+    panels.append(_Panel(partial(_levels, fit, data, levels if on_curve else None), "Return levels"))
+    if data is not None and fit["gamma"].notnull():
+        panels.append(_Panel(partial(_tails.quantiles, fit, data=data), "Quantile plot"))
+        names = np.atleast_1d(fit["related"].values) if "tail_dependence" in fit else []
+        held = [name for name in names if _observations.name_in(data, str(name)) is not None]
+        for name in held[:2]:
+            pair = fit.sel(related=name) if "related" in fit.dims else fit
+            panels.append(_Panel(partial(_tails.joint_tail, pair, data=data), "Joint tail"))
+    return panels if levels is None or on_curve else panels + _summary(levels)
+
+
+def _levels(fit: xr.Dataset, data: Any, levels: xr.Dataset | None, *, ax: Axes) -> None:
+    """The curve of return levels, as far out as those asked for, which are marked."""
+    if levels is None or levels["estimate"].isnull().all():
+        _tails.return_level(fit, data=data, ax=ax)
+        return
+    rate = float(levels["observations_per_year"].max())
+    asked = xr.broadcast(*(levels[name] for name in ("period", "estimate", "lower", "upper")))
+    period, estimate, lower, upper = (each.values.ravel() for each in asked)
+    reach = max(10, np.nanmax(period) * rate / int(fit["n"]))
+    _tails.return_level(fit, data=data, observations_per_year=rate, extrapolate=reach, ax=ax)
+    name = "Levels asked for" + ", clusters counted once" * bool(levels.attrs.get("clusters"))
+    ax.vlines(period, lower, upper, _style.ORANGE)
+    ax.plot(period, estimate, "D", color=_style.ORANGE, mec="black", mew=0.5, label=name)
+    _style.legend(ax, loc="upper left")
+
+
+def _summary(result: xr.Dataset) -> list[_Panel]:
+    """Panels for many series, or for a risk measure."""
+    values, axes, series = result[_results.names(result)[0]], _axes_of(result), _series_dims(result)
+    count = math.prod(values.sizes[dim] for dim in series)
+    path = [dim for dim, name in axes.items() if name in _results.PATHS]
+    panels = []
+    if path and len(series) <= 1 and count <= len(_style.SERIES):
+        lines = _typical(result, [dim for dim in axes if dim != path[0]])
+        panels.append(_Panel(partial(_curves, lines, axes[path[0]], series), _title(lines)))
+    if not series:
+        rows = _typical(result, path)
+        if rows[values.name].size <= _FEW:
+            return [*panels, _Panel(partial(_estimates.intervals, rows), _title(rows))]
+        *others, longest = sorted(_axes_of(rows), key=lambda dim: rows.sizes[dim])
+        line = _typical(rows, others)
+        return [*panels, _Panel(partial(_estimates.curve, line, axes[longest]), _title(line))]
+
+    result = _typical(result, list(axes))
+    if dims := _map_dims(result, series):
+        others = [dim for dim in series if dim not in dims]
+        field = _typical(result, others)
+        names = [values.name, *([] if count <= _FEW else ["gamma_se"]), "variance_reduction"]
+        title = _title(field, *others)
+        panels += [_Panel(partial(_maps.map, field, name), title) for name in names if name in field]
+    if count <= _FEW and not (dims and len(dims) == 2):
+        panels.append(_Panel(partial(_estimates.intervals, result), _title(result)))
+    elif not dims:
+        panels.append(_Panel(partial(_estimates.histogram, result), _title(result)))
+    return panels
+
+
+def _map_dims(result: xr.Dataset, series: list[Hashable]) -> set[Hashable]:
+    """The dims that a map would span; none if a map makes no sense."""
+    if (place := _maps.positions(result)) and (dims := {*place[0].dims, *place[1].dims}):
+        return dims if dims <= set(series) else set()
+    is_field = all(dim not in ("replicate", "variable") and result[dim].dtype.kind in "fiu" for dim in series)
+    return set(series) if len(series) == 2 and is_field else set()
+
+
+def _curves(result: xr.Dataset, against: str, series: list[Hashable], *, ax: Axes) -> None:
+    if not series:
+        _estimates.curve(result, against, ax)
+        return
+    (dim,) = series
+    for position, name in enumerate(result[dim].values):
+        one = result.isel({dim: position}).drop_vars("gamma_alone", errors="ignore")
+        _estimates.curve(one, against, ax, f"{_style.literal(dim)} {_style.text(name)}")
+    _style.legend_below(ax)

@@ -1,0 +1,69 @@
+"""What the plots need to know of a result."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xtail._core.flags import Flag
+
+PATHS = ("k", "fraction", "over")
+ARGUMENTS = ("period", "p", "value", "retention", "width")
+
+
+def check(result: xr.Dataset, *needed: Hashable) -> None:
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(f"Expected the Dataset that xtail returned, not a {type(result).__name__}.")
+    if missing := [name for name in needed if name not in result]:
+        raise ValueError(f"This plot needs {missing}, and the result has only {list(result.data_vars)}.")
+
+
+def names(result: xr.Dataset) -> tuple[str, str, str]:
+    """The estimate and its limits, in the result of an estimator or of a risk function."""
+    check(result)
+    is_risk = "estimate" in result and "gamma" not in result
+    found = ("estimate", "lower", "upper") if is_risk else ("gamma", "gamma_lower", "gamma_upper")
+    check(result, *found)
+    return found
+
+
+def refuse_dims(values: xr.DataArray, kept: Iterable[Hashable], wanted: str) -> None:
+    """Say what to select, if `values` has other dims than these."""
+    if left := [dim for dim in values.dims if dim not in set(kept)]:
+        first = ", ".join(f"{dim!r}: 0" for dim in left)
+        raise ValueError(
+            f"This plot shows {wanted}, and the result also has the dims {left}. "
+            f"Select along them with .sel, or by position: result.isel({{{first}}})."
+        )
+
+
+def one_fit(result: xr.Dataset) -> xr.Dataset:
+    """A single series at a single k, in memory."""
+    check(result, "gamma", "scale", "threshold", "exceedance_probability", "pareto_tail", "n")
+    result = result.squeeze()
+    refuse_dims(result["gamma"], (), "one series at one k")
+    return result.compute()
+
+
+def along(result: xr.Dataset, choices: Sequence[str]) -> list[str]:
+    """Those of these coordinates that run along a dim."""
+    return [name for name in choices if name in result.coords and result[name].ndim == 1]
+
+
+def flags_of(result: xr.Dataset, values: xr.DataArray) -> np.ndarray:
+    """The flags of each of the values. The command saves a risk measure's own beside it."""
+    flags = result.get(f"{values.name}_flags", result.get("flags"))
+    if flags is None or not set(flags.dims) <= set(values.dims):
+        return np.zeros(values.shape, np.int64)
+    filled = flags.variable.fillna(int(Flag.NO_DATA))  # `where` and `reindex` leave NaN
+    return filled.set_dims(dict(values.sizes)).transpose(*values.dims).values.astype(np.int64)
+
+
+def flag_names(flags: np.ndarray) -> str:
+    return ", ".join(str(each.name) for each in Flag(int(np.bitwise_or.reduce(flags, axis=None))))
+
+
+def interval_name(result: xr.Dataset) -> str:
+    known = np.unique(result["confidence"].values) if "confidence" in result else np.empty(0)
+    known = known[~np.isnan(known)]
+    return f"{100 * known[0]:g}% interval" if known.size == 1 else "Confidence interval"

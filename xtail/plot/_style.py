@@ -1,0 +1,98 @@
+"""Colours and wording that all plots share."""
+
+import textwrap
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogFormatter
+
+# From Okabe and Ito's palette for colour-blind readers.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")
+GREY = "#A0A0A0"
+
+BORROWING, ALONE = "With related variables", "Target alone"
+_SHORT_NAMES: dict[Hashable, str] = {
+    "gamma": r"Extreme value index $\gamma$",
+    "gamma_alone": r"$\gamma$, target alone",
+    "gamma_se": r"Standard error of $\gamma$",
+    "variance_reduction": r"Share of the variance of $\gamma$ saved",
+    "k": "Number of largest values, $k$",
+    "k_used": "Number of largest values, $k$",
+    "fraction": "Fraction of the observations in the tail",
+    "over": "Threshold",
+}
+
+
+def axes(ax: Axes | None) -> Axes:
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def literal(text: Any) -> str:
+    """The user's words, kept from being read as a formula between two dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def with_units(name: str, values: xr.DataArray) -> str:
+    units = values.attrs.get("units", "1")
+    return name if units == "1" else f"{name} ({literal('years' if units == 'year' else units)})"
+
+
+def label(values: xr.DataArray) -> str:
+    name = literal(values.attrs.get("long_name", values.name))
+    name = name[:1].upper() + name[1:] if "long_name" in values.attrs else name
+    return with_units(_SHORT_NAMES.get(values.name, name), values)
+
+
+def text(value: Any) -> str:
+    value = np.asarray(value)[()]
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
+    return f"{value:.7g}" if isinstance(value, np.floating) else literal(value)
+
+
+def selection(result: xr.Dataset, names: Iterable[Hashable]) -> str:
+    """Such of these coordinates as are scalars, as in "k = 50, period = 100 years"."""
+    chosen = [result[name] for name in names if name in result.coords and result[name].ndim == 0]
+    return ", ".join(
+        f"{literal(each.name)} = {text(each.values)}{' years' * (each.attrs.get('units') == 'year')}"
+        for each in chosen
+    )
+
+
+def wrapped(words: str) -> str:
+    return textwrap.fill(words, 56)
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**{"frameon": False, "fontsize": "small", **options})
+
+
+def legend_below(ax: Axes) -> None:
+    """For plots that fill their axes."""
+    legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2)
+
+
+def notice(ax: Axes, words: str) -> None:
+    """Say why there is nothing to see."""
+    ax.text(0.5, 0.5, wrapped(words), transform=ax.transAxes, ha="center", va="center", color="0.3")
+
+
+class _PlainLog(LogFormatter):
+    """Labels the ticks that matplotlib would, but as 200 rather than as a power of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        return f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:.3g}"
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(_PlainLog())
+    axis.set_minor_formatter(_PlainLog(minor_thresholds=(1.5, 0.5)))

@@ -1,0 +1,234 @@
+"""One series' fitted tail, beside its observations."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from scipy.stats import rankdata
+
+from xtail._core import measures
+from xtail._core.flags import TailWarning
+from xtail._labelled.assess import Question
+from xtail.plot import _observations, _results, _style
+from xtail.plot._observations import Ranked
+from xtail.risk import tail_quantile
+
+_HEAVY = 0.25  # from this index on, levels are easier to read on a log scale
+_MANY = 2000  # points, past which a vector file holds them as a picture
+
+
+def return_level(
+    result: xr.Dataset,
+    *,
+    data: Any = None,
+    censored: Any = None,
+    observations_per_year: float | None = None,
+    extrapolate: float = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """The return level against the return period, with its band and the observations in the tail.
+
+    Where the data had no dates, or the observations a year cannot be told, the levels are drawn against the
+    probability of exceedance, and in the second case the axis says why.
+
+    Parameters
+    ----------
+    result : Dataset
+        From an estimator: one series at one k.
+    data : optional
+        What the estimator had; of many series, the one with the result's labels is taken. The i-th largest of
+        n observed values is drawn at the probability i / (n + 1), so gaps do not count as time.
+    censored : boolean array or name, optional
+        As for the estimator; after a censored fit, by default a variable or coordinate of `data` called
+        ``censored``. Such values get their own mark, and the probabilities are product-limit estimates.
+    observations_per_year : float, optional
+        Overrides the rate that the result records.
+    extrapolate : float
+        The curve ends at this many times the length of the record.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> losses = np.random.default_rng(0).pareto(2, 5000) + 1
+    >>> ax = return_level(xtail.hill(losses, k=200), data=losses, observations_per_year=250)
+    >>> ax.get_xlabel()
+    'Return period (years), at 250 observations a year'
+    """
+    if not 1 <= extrapolate < np.inf:
+        raise ValueError(f"extrapolate must be 1 or more times the record's length; got {extrapolate!r}.")
+    result = _results.one_fit(result)
+    rate = yearly_rate(result, observations_per_year)
+    points = None if data is None else _observations.ranked(result, data, censored)
+    ax = _style.axes(ax)
+    ax.set(xlabel=_rarity_label(result, rate), ylabel=_target_label(result))
+    if not _has_estimate(result, ax):
+        return ax
+
+    p = np.geomspace(
+        min(float(result["exceedance_probability"]), 0.5), 1 / (extrapolate * (int(result["n"]) + 1)), 120
+    )
+    with warnings.catch_warnings(action="ignore", category=TailWarning):
+        curve = tail_quantile(result.reset_coords(drop=True), p)
+    x = rarity(p, rate)
+    ax.plot(x, curve["estimate"].values, color=_style.BLUE, label=_fit_label(result))
+    band = curve["lower"].values, curve["upper"].values
+    ax.fill_between(x, *band, color=_style.BLUE, alpha=0.2, lw=0, label=_results.interval_name(result))
+    if points is not None:
+        _draw_tail(ax, result, points, rarity(points.probability, rate))
+    ax.set_xscale("log")
+    _style.plain_log_ticks(ax.xaxis)
+    ax.xaxis.set_inverted(bool(np.isnan(rate)))
+    if result["gamma"] > _HEAVY and band[0].min() > 0:
+        _log_values(ax)
+    ax.grid(color="0.92")
+    ax.set_axisbelow(True)
+    _style.legend(ax, loc="upper left")
+    return ax
+
+
+def quantiles(result: xr.Dataset, *, data: Any, censored: Any = None, ax: Axes | None = None) -> Axes:
+    """The quantile plot of the fitted model: the observations in the tail should follow the line.
+
+    For a Pareto tail, the values on a log scale against standard exponential quantiles; the line's slope
+    is gamma. For a generalised Pareto tail, the values against the fitted quantiles. The arguments are as for
+    `return_level`.
+
+    Examples
+    --------
+    >>> import xtail
+    >>> rain = np.random.default_rng(0).exponential(8, 5000)
+    >>> quantiles(xtail.fit(rain, k=200), data=rain).get_xlabel()
+    'Fitted quantile'
+    """
+    result = _results.one_fit(result)
+    points = _observations.ranked(result, data, censored)
+    ax, is_pareto = _style.axes(ax), bool(result["pareto_tail"] == 1)
+    fitted_label = _style.with_units("Fitted quantile", result["threshold"])
+    ax.set_xlabel(r"Standard exponential quantile, $-\log p$" if is_pareto else fitted_label)
+    ax.set_ylabel(_target_label(result))
+    if not _has_estimate(result, ax):
+        return ax
+
+    tail = measures.Tail(
+        *(result[name].values for name in ("gamma", "scale", "threshold", "exceedance_probability"))
+    )
+
+    def abscissa(p: np.ndarray) -> np.ndarray:
+        return -np.log(p) if is_pareto else measures.quantile(tail, p)
+
+    ends = np.array([tail.probability, points.probability[0]])
+    with np.errstate(all="ignore"):  # the formula divides by gamma, and has its own answer at 0
+        ax.plot(abscissa(ends), measures.quantile(tail, ends), color=_style.BLUE, label=_fit_label(result))
+        _draw_tail(ax, result, points, abscissa(points.probability))
+    if is_pareto:
+        _log_values(ax)
+    _style.legend(ax, loc="upper left")
+    return ax
+
+
+def joint_tail(result: xr.Dataset, *, data: Any, related: Any = None, ax: Axes | None = None) -> Axes:
+    """The target against a related variable, in ranks on log scales, with the largest at the upper right.
+
+    The box holds the pairs that are in the tail of both. Borrowing gains much when it is well filled, and
+    nothing when it holds no more than chance would put there. Tied values share their mean rank.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `xtail.adapted_hill` or `xtail.fit`: one series at one k, with one related variable selected.
+    data, related
+        What the estimator had. Names in a table need not be given again.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import xtail
+    >>> sample = xtail.simulate.logistic(0.3, n=500, m=1000, replicates=1, seed=0)
+    >>> ax = joint_tail(xtail.adapted_hill(sample, k=50), data=sample)
+    >>> sum(len(line.get_xdata()) for line in ax.lines)
+    500
+    """
+    _results.check(result, "tail_dependence", "k_used")
+    _results.refuse_dims(result["tail_dependence"].squeeze(), (), "one series with one related variable")
+    result = _results.one_fit(result)
+    y, x = (rankdata(-values) for values in _observations.pairs(result, data, related))
+    ax, count = _style.axes(ax), len(x)
+    ax.set_xlabel(f"Rank of {_style.text(result['related'].item())}, from the largest")
+    ax.set_ylabel(f"Rank of {_style.literal(result.attrs.get('target', 'the target'))}, from the largest")
+    if not count:
+        _style.notice(ax, "The two were never observed together")
+        return ax
+
+    n = int(result["n"])
+    k = (2 * int(result["k_used"]) * count + n) // (2 * n)  # the pairs' share of k, rounded half up
+    joint = (x <= k) & (y <= k)
+    dots: dict[str, Any] = {"ls": "", "marker": "o", "mew": 0, "rasterized": count > _MANY}
+    words = f"In the top {k:,} of both: {joint.sum():,} (by chance {k * k / count:.1f})"
+    ax.plot(x[joint], y[joint], color=_style.BLUE, ms=4, label=words, **dots)
+    ax.plot(x[~joint], y[~joint], color=_style.GREY, ms=2.5, label=f"Other pairs of {count:,}", **dots)
+    edge = 0.75
+    ax.add_patch(Rectangle((edge, edge), k + 0.5 - edge, k + 0.5 - edge, fill=False, ls="--", zorder=3))
+    ax.set(xscale="log", yscale="log", xlim=(1.2 * count, edge), ylim=(1.2 * count, edge))
+    for axis in (ax.xaxis, ax.yaxis):
+        _style.plain_log_ticks(axis)
+    _style.legend_below(ax)
+    return ax
+
+
+def yearly_rate(result: xr.Dataset, given: float | None) -> float:
+    """The observations a year; NaN if there is no telling."""
+    if given is None:
+        return float(result.get("observations_per_year", np.nan))
+    return float(Question(result).yearly_rate(given))
+
+
+def rarity(p: np.ndarray, rate: float) -> np.ndarray:
+    """The return period in years or, with no rate, the probability itself."""
+    return p if np.isnan(rate) else 1 / (rate * p)
+
+
+def _rarity_label(result: xr.Dataset, rate: float) -> str:
+    if not np.isnan(rate):
+        return f"Return period (years), at {rate:,.5g} observations a year"
+    name = "Probability that one observation exceeds the level"
+    if "observations_per_year" not in result:
+        return name
+    return f"{name}\n(no return periods: the observations a year are unknown)"
+
+
+def _target_label(result: xr.Dataset) -> str:
+    name = result.attrs.get("target", "data")
+    return _style.with_units("Level" if name == "data" else _style.literal(name), result["threshold"])
+
+
+def _fit_label(result: xr.Dataset) -> str:
+    model = "Pareto" if result["pareto_tail"] == 1 else "Generalised Pareto"
+    return rf"{model} tail, $\gamma$ = {float(result['gamma']):.2f}, $k$ = {int(result['k_used']):,}"
+
+
+def _has_estimate(result: xr.Dataset, ax: Axes) -> bool:
+    if result["gamma"].isnull():
+        _style.notice(ax, f"No estimate: {_results.flag_names(_results.flags_of(result, result['gamma']))}")
+    return bool(result["gamma"].notnull())
+
+
+def _draw_tail(ax: Axes, result: xr.Dataset, points: Ranked, x: np.ndarray) -> None:
+    in_tail = points.values > float(result["threshold"])
+    marks: dict[str, Any] = {"ls": "", "ms": 4, "mfc": "none", "mew": 0.8}
+    marks["rasterized"] = bool(in_tail.sum() > _MANY)
+    exact, capped = in_tail & ~points.censored, in_tail & points.censored
+    name = "Observed, with censored values shown as exact" if points.marks_absent else "Observed"
+    ax.plot(x[exact], points.values[exact], marker="o", color="0.15", label=name, **marks)
+    if capped.any():
+        name = "Censored: at least this"
+        ax.plot(x[capped], points.values[capped], marker="^", color=_style.VERMILION, label=name, **marks)
+
+
+def _log_values(ax: Axes) -> None:
+    ax.set_yscale("log")
+    _style.plain_log_ticks(ax.yaxis)
