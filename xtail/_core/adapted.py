@@ -39,7 +39,7 @@ def adapted_hill(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
 
     weights = -np.einsum("...ij,...j->...i", matrices.power(among, -1), h)
     gamma = alone["gamma"] * (1 + np.einsum("...j,...j->...", weights, shift))
-    reduction = (-np.einsum("...j,...j->...", weights, h)).clip(0, MOST_REDUCTION)
+    reduction = (0 - np.einsum("...j,...j->...", weights, h)).clip(0, MOST_REDUCTION)
 
     # Under ties, or with few extra values in the tail, the shift is far from normal.
     testable = used & ~tied & (k_plus - k_paired >= 10)

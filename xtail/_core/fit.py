@@ -80,6 +80,7 @@ def _at_one_k(
             1 - covariance[:, 0, 0] / (deviations[:, 0] ** 2).sum(axis=1)
         ).clip(0)
     estimates["flags"] |= flag(Flag.SMALL_K, fitted.informative < diagnose.SMALL_K - 0.5)
+    estimates["flags"] |= flag(Flag.TIES, k - fitted.k > np.sqrt(k) + 1)  # a heap moved the threshold
     return estimates | {
         "gamma": fitted.gamma,
         "scale": fitted.scale,
@@ -136,16 +137,13 @@ def _region(fitted: Fitted, covariance: np.ndarray, factor: np.ndarray, model: s
     """The centre, standard errors and correlations of the confidence region."""
     spread = np.sqrt(np.einsum("sii->si", covariance))
     correlation = covariance / (spread[:, :, None] * spread[:, None])
-    se = spread.T * np.sqrt(factor)
-    region = {
-        "gamma_se": se[0],
-        "log_probability_se": se[-1],
-        "gamma_probability_correlation": correlation[:, 0, -1],
-    }
+    region = {"gamma_probability_correlation": correlation[:, 0, -1]}
     if model == "pareto":
-        return region
+        # The factor is itself estimated, from only k / factor clusters; this widens as Student's t would.
+        se = spread.T * np.sqrt(factor * (1 + 4 * (factor - 1) / fitted.informative))
+        return region | {"gamma_se": se[0], "log_probability_se": se[1]}
     gamma, scale, inflation = gpd.small_sample(fitted.gamma, fitted.scale, fitted.informative / factor)
-    se = se * np.sqrt(inflation)
+    se = spread.T * np.sqrt(factor * inflation)
     return region | {
         "gamma_centre": gamma,
         "scale_centre": scale,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xtail._core.jit import data_kernel, kernel
-from xtail._core.simd import WORD, bit_count, compare_word, lowest_bit, prefetch
+from xtail._core.simd import DEFAULT_FILLS, WORD, bit_count, compare_word, lowest_bit, prefetch
 
 _ONE = np.uint64(1)
 _ALL = ~np.uint64(0)
@@ -57,7 +57,7 @@ def positions(bits: np.ndarray, width: int = 1) -> np.ndarray:
 
 
 def take(data: np.ndarray, where: np.ndarray, padding: np.ndarray | float = np.nan) -> np.ndarray:
-    """Each series' values at its `positions`."""
+    """Each series' values at its `positions`; NaN where they were not observed."""
     out = np.empty(where.shape, data.dtype)
     _take(data, where, np.full(len(data), padding, data.dtype), out)
     return out
@@ -160,7 +160,8 @@ def _take(data: np.ndarray, where: np.ndarray, padding: np.ndarray, out: np.ndar
     for series in range(len(where)):
         for index in range(where.shape[1]):
             at = where[series, index]
-            out[series, index] = data[series, at] if at >= 0 else padding[series]
+            value = data[series, at] if at >= 0 else padding[series]
+            out[series, index] = np.nan if value in DEFAULT_FILLS else value
 
 
 @kernel

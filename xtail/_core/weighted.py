@@ -71,16 +71,33 @@ def fit_pareto(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
     return Fitted(gamma, gamma * threshold, threshold, k, informative, deviations, scores[..., None], above)
 
 
+def clear_of_ties(largest: Largest, threshold: np.ndarray, index: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """Move a threshold that falls on tied values, or just under a heap of them, to midway above them.
+
+    A tied value stands for the interval that rounds to it. Left just over the threshold, a heap (claims of
+    100,000, say) would be a spike of tiny excesses, which the likelihood reads as a huge index.
+    """
+    values, start, sizes = largest.values, largest.tie_start, largest.tie_end - largest.tie_start
+
+    def midway_above(at: np.ndarray) -> np.ndarray:
+        return (_at(values, at) + _at(values, _at(start, at) - 1)) / 2
+
+    threshold = np.where((_at(sizes, index) > 1) & np.isfinite(threshold), midway_above(index), threshold)
+    if not (sizes >= 3).any():
+        return threshold
+    excesses, share = values - threshold[:, None], (start + sizes / 2) / k[:, None]
+    if_exponential = _at(excesses, k // 4)[:, None] * np.log(share) / np.log(1 / 4)
+    heaped = (sizes >= 3) & (share > 1 / 4) & (excesses > 0) & (excesses < if_exponential / 8)
+    return np.where(heaped.any(axis=1), midway_above(heaped.argmax(axis=1)), threshold)
+
+
 def fit_gpd(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
     """Weighted maximum likelihood on the excesses."""
-    threshold, index = threshold_at(largest, masses, k)
-    # A tied value stands for the interval that rounds to it, so the tail starts at that interval's top.
-    start = _at(largest.tie_start, index)
-    tied = (_at(largest.tie_end, index) - start > 1) & np.isfinite(threshold)
-    threshold = np.where(tied, (_at(largest.values, index) + _at(largest.values, start - 1)) / 2, threshold)
+    at_mass, index = threshold_at(largest, masses, k)
+    threshold = clear_of_ties(largest, at_mass, index, k)
     in_tail = largest.values > threshold[:, None]
     excesses, weights = np.where(in_tail, largest.values - threshold[:, None], 0), masses * in_tail
-    k = np.where(tied, weights.sum(axis=1), k)
+    k = np.where(threshold == at_mass, k, weights.sum(axis=1))
     gamma, scale = gpd.maximum_likelihood(excesses, weights, largest.censored)
 
     z, exact = np.where(weights > 0, excesses / scale[:, None], 0), in_tail & ~largest.censored
