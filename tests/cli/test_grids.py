@@ -103,6 +103,18 @@ def test_bounds_and_masks_are_no_candidates_for_the_target(tmp_path):
     assert target(tmp_path / "x.nc").name == "pr"
 
 
+def test_positions_need_not_be_declared_as_coordinates(tmp_path):
+    data = year(2000).drop_vars("lat").rename_dims(lat="site")
+    data.assign(lat=("site", [1.0, 2.0]), lon=("site", [3.0, 4.0])).to_netcdf(tmp_path / "x.nc")
+    np.testing.assert_array_equal(target(tmp_path / "x.nc")["lon"], [3, 4])
+
+
+def test_labels_of_classic_files_are_text(tmp_path):
+    data = year(2000).assign_coords(lat=np.array([b"a", "ø".encode()])).rename(lat="site")
+    data.to_netcdf(tmp_path / "x.nc", format="NETCDF3_CLASSIC")
+    assert list(target(tmp_path / "x.nc")["site"].values) == ["a", "ø"]
+
+
 def test_start_and_end_follow_the_calendar(tmp_path):
     time = xr.date_range("2000-01-01", periods=1080, calendar="360_day", use_cftime=True)
     xr.Dataset({"pr": ("time", np.arange(1080.0))}, {"time": time}).to_netcdf(tmp_path / "x.nc")

@@ -175,8 +175,8 @@ def test_a_long_table_borrows_by_place_or_by_name(run, rain, related):
 @pytest.mark.parametrize("time", ["--time date", "--observations-per-year 30"])
 def test_each_series_of_a_long_table_is_fitted_as_if_alone(run, claims, time):
     pd.concat([claims, claims.tail(3).assign(line="tiny")]).to_csv("long.csv", index=False)
-    line = f"fit long.csv --by line --target loss --related-var size -k 40 --return-period 50 --format csv {time}"
-    rows = run(line).rows.set_index("line", drop=False)
+    line = f"fit long.csv --by line --target loss --related-var size -k 40 --return-period 50 {time}"
+    rows = run(f"{line} --format csv").rows.set_index("line", drop=False)
     assert list(rows.index) == ["fire", "marine", "motor", "tiny"]
     assert rows.loc["tiny", "flags"] & xtail.Flag.TOO_FEW
     rate = None if "date" in time else 30
@@ -186,6 +186,16 @@ def test_each_series_of_a_long_table_is_fitted_as_if_alone(run, claims, time):
         level = xtail.return_level(expected, 50, observations_per_year=rate)["estimate"]
         assert_same(rows.loc[[name]], expected)
         assert_allclose(rows.loc[name, "return_level_50"], level, rtol=1e-9)
+
+
+def test_series_under_the_name_variable_are_not_taken_for_related_ones(run, claims):
+    claims.melt(value_vars=["loss", "size"]).to_csv("long.csv", index=False)
+    xr.Dataset.from_dataframe(claims[["loss", "size"]]).to_dataarray(name="value").to_netcdf("x.nc")
+    expected = xr.concat(
+        [xtail.fit(claims[name], k=50) for name in ("loss", "size")], "series", data_vars="all"
+    )
+    for file in ("long.csv --by variable", "x.nc --dim index"):
+        assert_same(run(f"fit {file} -k 50 --format csv").rows, expected)
 
 
 def test_a_running_cluster_does_the_work(run, rain):

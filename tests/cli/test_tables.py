@@ -156,6 +156,7 @@ def test_a_first_row_of_numbers_is_data(read):
 
 def test_columns_may_be_named_by_numbers(read):
     np.testing.assert_array_equal(read("day,831,342\na,1,2\nb,3,4\n", target="342"), [2, 4])
+    np.testing.assert_array_equal(read("day,831\n2001-01-01,1\n2001-01-02,3\n"), [1, 3])
 
 
 def test_the_only_column_of_numbers_is_the_target(read):

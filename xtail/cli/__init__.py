@@ -49,7 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except typer.TyperException as error:
-        _say(f"error: {error.format_message()} (see --help)")
+        hint = "put a pattern in quotes" if "extra argument" in error.format_message() else "see --help"
+        _say(f"error: {error.format_message()} ({hint})")
         return error.exit_code
     except Exception as error:
         if os.environ.get("XTAIL_TRACEBACK"):

@@ -124,7 +124,7 @@ def _block(given: str | None) -> Any:
     words = {None: "auto", "auto": "auto", "none": None}
     if given in words:
         return words[given]
-    if not given or not given.isdecimal():
+    if not given or not given.isdecimal() or int(given) < 1:
         raise InputError("--block takes a number of observations, auto or none")
     return int(given)
 

@@ -105,7 +105,7 @@ def marks(column: pd.Series, missing: Collection[str]) -> pd.Series:
 def names(column: pd.Series) -> pd.Series:
     """Labels of series, so that those which look the same are the same."""
     if (empty := column == "").any():
-        refuse(column, empty, "names no series; with --by, every row needs a name")
+        refuse(column, empty, "names no series for --by; mend it, or give --skip-row")
     tidy = {
         name: " ".join(unicodedata.normalize("NFC", name).replace("\u200b", "").split())
         for name in column.unique()

@@ -14,7 +14,7 @@ from xtail.cli import _report
 from xtail.cli._options import Demo
 from xtail.cli._staging import PICTURES, check_output, write_all
 
-LAT, LON = np.linspace(40, 54.5, 30), np.linspace(-5, 14.5, 40)
+LAT, LON = np.linspace(40, 54.5, 30), np.linspace(-8, 21.25, 40)
 DAYS = pd.date_range("1985-01-01", "2024-12-31")
 SHORT = 3653  # the last ten years
 THETA, FRACTION, PERIOD = 0.3, 0.02, 100
@@ -38,7 +38,7 @@ def demo(options: Demo) -> None:
     print("40 years of a related variable. Both fits are set against the known truth.")
     _print_scores(truth, fits, levels)
     print(f"This is a favourable case: an exact Pareto tail, and a tail dependence of {2 - 2**THETA:.2f}.")
-    print("Real records gain less, and an unrelated variable gains nothing.")
+    print("A more loosely related variable gains less, and an unrelated one nothing.")
     print("The data are clean, so any flag below is a false alarm.\n")
     _report.print_flags(_report.flags_of(fits[BORROWING], {"return_level": levels[BORROWING]}))
     print(f"Saved {options.plot}")
@@ -47,7 +47,7 @@ def demo(options: Demo) -> None:
 def _simulated(seed: int) -> tuple[xr.Dataset, xr.DataArray, xr.DataArray]:
     """The truth, the short record, for which P(X > x) = (x / 5)^(-1 / gamma), and the long record."""
     grid = xr.Dataset(coords={"lat": LAT, "lon": LON})
-    gamma = 0.2 + 0.2 * np.exp(-((grid["lat"] - 46) ** 2 / 18 + (grid["lon"] - 7) ** 2 / 50))
+    gamma = 0.2 + 0.2 * np.exp(-((grid["lat"] - 46) ** 2 / 18 + (grid["lon"] - 7) ** 2 / 70))
     truth = grid.assign(gamma=gamma, level=5 * (PERIOD * 365.25) ** gamma)
     sample = simulate.logistic(THETA, n=SHORT, m=len(DAYS) - SHORT, replicates=gamma.size, seed=seed)
     frechet = xr.DataArray(
@@ -55,7 +55,8 @@ def _simulated(seed: int) -> tuple[xr.Dataset, xr.DataArray, xr.DataArray]:
         {"lat": LAT, "lon": LON, "time": DAYS},
         ("lat", "lon", "variable", "time"),
     )
-    exceedance = -np.expm1(-1 / frechet.isel(variable=0, time=slice(-SHORT, None)))
+    recent = frechet.isel(variable=0, time=slice(-SHORT, None))
+    exceedance = recent.copy(data=-np.expm1(-1 / recent.values))
     short = (5 * exceedance**-gamma).assign_attrs(units="mm")
     return truth, short.rename("gauge"), frechet.isel(variable=1).rename("reanalysis")
 

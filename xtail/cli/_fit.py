@@ -39,7 +39,7 @@ def fit(options: Fit, arguments: Sequence[str]) -> None:
     if options.output:
         writers[options.output] = lambda path: _formats.save(dataset, path)
     if options.plot:
-        writers[options.plot] = _picture(result, measures, batches[0])
+        writers[options.plot] = _picture(result, measures, batches)
     write_all(writers, options.overwrite)
 
     if options.format == "text":
@@ -53,13 +53,26 @@ def fit(options: Fit, arguments: Sequence[str]) -> None:
         print(f"Saved {path}", file=words)
 
 
-def _picture(result: xr.Dataset, measures: dict[str, xr.Dataset], batch: _inputs.Batch) -> Writer:
-    from xtail import plot
+def _picture(result: xr.Dataset, measures: dict[str, xr.Dataset], batches: list[_inputs.Batch]) -> Writer:
+    import matplotlib.pyplot as plt
 
-    # Only the panels of a single series show observations; a grid is not read again.
-    data = batch.target.compute() if batch.target.ndim == 1 else None
-    figure = plot.overview(result, data=data, levels=measures.get("return_level"))
+    plt.switch_backend("agg")  # no window is wanted
+    levels = next(iter(measures.values()), None)
+    figure = xtail.plot.overview(result, data=_observations(batches), levels=levels)
+    plt.close(figure)
     return lambda path: figure.savefig(path, dpi=150)
+
+
+def _observations(batches: list[_inputs.Batch]) -> xr.Dataset | None:
+    """Only the panels of a single series show its observations, so a grid is not read again."""
+    batch = batches[0]
+    if len(batches) > 1 or batch.target.size != batch.target.sizes[batch.dim]:
+        return None
+    arrays = {batch.target.name: batch.target} | (batch.related if isinstance(batch.related, dict) else {})
+    if batch.censored is not None:
+        arrays["censored"] = batch.censored
+    series = [values.squeeze().reset_coords(drop=True).rename(name) for name, values in arrays.items()]
+    return xr.merge(series, join="outer", compat="equals").compute()
 
 
 def _heading(result: xr.Dataset, batch: _inputs.Batch, options: Fit) -> str:

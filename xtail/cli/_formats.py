@@ -88,7 +88,7 @@ def write_csv(dataset: xr.Dataset, file: IO[str]) -> None:
 
 def _inert(label: object) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    text = str(label)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from xtail.cli._cells import missing_numbers
 from xtail.cli._errors import InputError, listed
 from xtail.cli._options import Fit
+from xtail.cli._tables import POSITIONS
 
 CHUNK_SIZE = "32MiB"  # as stored; decoding may make a chunk four times as large
 
@@ -72,7 +73,12 @@ class Grid:
         if is_dated(data, dim) and dim != "time":
             data, dim = data.drop_vars("time", errors="ignore").rename({dim: "time"}), "time"
         self.dim = dim
-        return data
+        labels = {
+            name: coord.str.decode("utf-8", "replace")
+            for name, coord in data.coords.items()
+            if coord.dtype.kind == "S"
+        }
+        return data.assign_coords({name: coord.variable for name, coord in labels.items()})
 
     def _sample_dim(self, raw: xr.DataArray) -> str | None:
         dims = [str(dim) for dim in raw.dims]
@@ -119,9 +125,12 @@ def _open(path: Path) -> xr.Dataset:
         require_zarr()
     engine = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
     try:
-        return xr.open_dataset(path.resolve(), **engine, **undecoded)  # type: ignore[arg-type]
+        raw = xr.open_dataset(path.resolve(), **engine, **undecoded)  # type: ignore[arg-type]
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} cannot be read; is it damaged or incomplete? ({error})") from None
+    if "variable" in raw.dims:  # which the library would read as a target and its related variables
+        raw = raw.rename(variable="series")
+    return raw.set_coords([name for name in raw.data_vars if str(name).lower() in POSITIONS])
 
 
 def require_zarr() -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from xtail.cli._cells import MISSING
 from xtail.cli._errors import InputError, listed
 from xtail.cli._options import Fit
 
@@ -135,10 +136,18 @@ def _header(rows: Rows, wanted: set[str], given: int | None) -> tuple[int, int]:
     best = max(range(len(rows)), key=lambda i: (len(wanted & set(map(folded, rows[i]))), i in candidates))
     if named := len(wanted & set(map(folded, rows[best]))):
         return 2 + 2 * named + (best in candidates), best + 1
-    first = candidates[0]
-    if any(_NUMBER_OR_DATE.fullmatch(cell.strip()) for cell in rows[first]):
-        return 1, 0
-    return 2, first + 1
+    first, below = rows[candidates[0]], rows[candidates[:2][-1]]
+    # A name may be a number, but a word above a number is a name.
+    named_above = any(_is_word(a) and _is_value(b) for a, b in zip(first, below, strict=False))
+    return (1, 0) if any(map(_is_value, first)) and not named_above else (2, candidates[0] + 1)
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_NUMBER_OR_DATE.fullmatch(cell.strip()))
+
+
+def _is_word(cell: str) -> bool:
+    return not _is_value(cell) and cell.strip().casefold() not in MISSING
 
 
 def _parse(text: str, separator: str, header: int) -> pd.DataFrame:

@@ -22,6 +22,8 @@ def files(pattern: str) -> list[Path]:
 
 def open_source(pattern: str, options: Fit) -> Source:
     paths = files(pattern)
+    if streams := [path for path in paths if not (path.is_file() or path.is_dir())]:
+        raise InputError(f"{streams[0]} is not a file; save a stream to one first")
     tables = [path for path in paths if not is_grid(path)]
     if not tables:
         return Grid(paths, pattern, options)

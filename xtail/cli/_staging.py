@@ -3,7 +3,6 @@
 import os
 import signal
 import tempfile
-import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -77,7 +76,7 @@ def _flush(draft: Path) -> None:
 @contextmanager
 def _signals_held() -> Iterator[None]:
     received: list[int] = []
-    held = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    held = (signal.SIGINT, signal.SIGTERM)
     handlers = {number: signal.signal(number, lambda number, _: received.append(number)) for number in held}
     try:
         yield

@@ -20,12 +20,14 @@ class Table:
     def __init__(self, path: Path, options: Fit) -> None:
         self.path, self.options = path, options
         self.time = [name for names in options.time or () for name in names.split(",")]
-        self.dim = "time" if self.time else "observation"
+        self.dim = "time" if self.time else "table_row"
         asked = [options.target, options.censored, options.by, *self.time, *(options.related_var or ())]
         with self._located():
             self.cells, self.separator = read_cells(path, [name for name in asked if name], options)
         self.names = list(self.cells.columns)
-        self.by = options.by and self.find(options.by)
+        self.by_column = options.by and self.find(options.by)
+        # The library would read a dim "variable" as a target and its related variables.
+        self.by = "series" if self.by_column in ("variable", self.dim) else self.by_column
 
     def find(self, name: str) -> str | None:
         """The column of this name, in any letter case."""
@@ -45,6 +47,8 @@ class Table:
 
     def read(self, names: Sequence[str], marks: str | None = None) -> xr.Dataset:
         """The named columns as numbers, and `marks` as 0 or 1, in order of date."""
+        if self.dim in names:
+            raise InputError(f"{self.path}: with --time, no variable may be called 'time'; rename it")
         columns = {name: self._column(name) for name in [*names, *self.time]}
         with self._located():
             values = {name: self._numbers(columns[name]) for name in names}
@@ -68,11 +72,11 @@ class Table:
         elif time:
             labels["time"] = _cells.dates(time[0], self.options.date_format)
         if self.by:
-            labels[self.by] = _cells.names(self.cells[self.by])
+            labels[self.by] = _cells.names(self.cells[self.by_column])
             for name, position in POSITIONS.items():
                 if (
                     (column := self.find(name))
-                    and column != self.by
+                    and column != self.by_column
                     and _cells.looks_numeric(self.cells[column])
                 ):
                     labels[position] = self._numbers(self.cells[column])

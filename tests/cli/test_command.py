@@ -1,0 +1,169 @@
+"""What the command prints, saves and refuses."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import xtail
+from xtail.cli import _formats
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, check=False, **options
+    )
+
+
+def test_help_imports_neither_numba_nor_dask():
+    done = python("-X", "importtime", "-m", "xtail", "fit", "--help")
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0
+    assert "--return-period" in done.stdout
+    assert "typer" in imported
+    assert not {"numba", "dask"} & imported
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("absent.csv", "absent.csv: no such file"),
+        ("claims.csv", "give --target"),
+        ("claims.csv --target loss --colour", "--colour"),
+        ("claims.csv --target loss -k 2.5", "--k takes a whole number"),
+        ("claims.csv --target loss -k 5000", "k"),
+        ("claims.csv --target loss -k 5 --fraction 0.1", "only one of"),
+        ("claims.csv --target loss --quantile 0.99", "0.01"),
+        ("claims.csv --target loss --return-period 10", "--observations-per-year"),
+        ("claims.csv --target loss --method hill --related-var size", "other than hill"),
+        ("claims.csv --target loss --related-var loss", "different variables"),
+        ("claims.csv --target loss --censored size", "row 2, column 'size'"),
+        ("claims.csv --target loss --start 2010", "give --time"),
+        ("claims.csv --target loss --time date --start 01/02/2010", "1993-04-01"),
+        ("claims.csv --target loss --time date --start 2050", "the dates run from 2000"),
+        ("claims.csv --target loss --layer 1 2 --layer 3 4", "one --layer"),
+        ("claims.csv --target loss --related gauges.nc", "give --time"),
+        ("claims.csv --target loss --neighbours 2", "latitude"),
+        ("claims.csv --target loss -o claims.csv --overwrite", "the input"),
+        ("gauges.nc --related 'gr*.nc' -o grid.nc --overwrite", "the input"),
+        ("gauges.nc -o grid.nc", "--overwrite"),
+        ("gauges.nc --by station", "--by is for tables"),
+        ("gauges.nc --dim day", "'station', 'time'"),
+        ("grid.nc --related gauges.nc", "dimensions that the target lacks: 'station'"),
+    ],
+)
+def test_bad_input_gets_one_line(run, claims, rain, options, message):
+    done = run(f"fit {options}")
+    assert done.status != 0
+    assert done.out == ""
+    assert done.err.startswith("xtail: error: ")
+    assert done.err.count("\n") == 1
+    assert message in done.err
+
+
+def test_flags_are_always_put_in_words(run, claims):
+    line = "fit claims.csv --target loss --method hill -k 10"
+    assert "SMALL_K: Fewer than 20" in run(line).out
+    assert "What to do: Give a larger --k" in run(f"{line} -o x.nc").out
+    assert "SMALL_K" in run(f"{line} --format csv").err
+    assert "OUTSIDE_TAIL" in run(f"{line} --quantile 0.2 --quantile 0.001").out
+    assert "No flags" in run("fit claims.csv --target loss -k 100").out
+
+
+def test_a_grid_is_summarised(run, rain):
+    gamma = xtail.hill(rain[1], k=100)["gamma"]
+    row = next(line for line in run("fit grid.nc --method hill -k 100").out.splitlines() if "gamma" in line)
+    _, count, least, *_, most = row.split()
+    assert (count, least, most) == ("4", f"{gamma.min():.4g}", f"{gamma.max():.4g}")
+
+
+def test_labels_stay_text_in_a_spreadsheet(run, claims):
+    claims.replace({"fire": "=1+1", "motor": "@motor", "marine": "[red]marine"}).to_csv("x.csv", index=False)
+    line = "fit x.csv --target loss --by line -k 30"
+    assert list(run(f"{line} --format csv").rows["line"]) == ["'=1+1", "'@motor", "[red]marine"]
+    assert "[red]marine" in run(line).out
+
+
+def test_json_has_no_nan_or_infinity(run, claims):
+    claims.assign(loss=claims.loss**4).to_csv("x.csv", index=False)
+    done = run("fit x.csv --target loss -k 100 --shortfall 0.01 --quantile 0.4 --format json")
+    (row,) = json.loads(done.out, parse_constant=pytest.fail)
+    assert (row["expected_shortfall_0.01"], row["tail_quantile_0.4"]) == ("inf", None)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "claims.csv --target loss --time date --related-var size --return-period 100",
+        "claims.csv --target loss --method hill -k 20:200",
+        "claims.csv --target loss --censored capped --threshold 3 --layer 10 20",
+        "claims.csv --target loss --by line -k 30",
+        "gauges.nc --neighbours 1 -k 100 --return-period 100",
+        "grid.nc -k 100",
+    ],
+)
+def test_plot_saves_a_picture(run, claims, rain, line):
+    assert run(f"fit {line} --plot x.png").status == 0
+    assert Path("x.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "claims.csv --target loss --time date --related-var size --return-period 100 --period-of 40",
+        "claims.csv --target loss --by line --method hill -k 20:30 --layer 10 inf --quantile 0.001",
+        "gauges.nc --neighbours 2 --fraction 0.02 --return-period 100",
+        "gauges.nc --related grid.nc --threshold 2 --shortfall 0.001",
+        "grid.nc -k 100 --return-period 10 --return-period 100 --probability-of 9",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:::compliance_checker")
+def test_saved_netcdf_follows_the_cf_conventions(run, claims, rain, capsys, line):
+    runner = pytest.importorskip("compliance_checker.runner")
+    assert run(f"fit {line} -o x.nc").status == 0
+    runner.CheckSuite.load_all_available_checkers()
+    passed, crashed = runner.ComplianceChecker.run_checker("x.nc", ["cf:1.11"], 0, "strict")
+    assert (passed, crashed) == (True, False), capsys.readouterr().out
+
+
+def test_sigterm_while_writing_leaves_the_old_output(run, claims, monkeypatch):
+    def terminated(dataset, path):
+        path.write_text("half")
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(_formats, "save", terminated)
+    Path("x.csv").write_text("old")
+    with pytest.raises(SystemExit, match="143"):
+        run("fit claims.csv --target loss -k 50 -o x.csv --overwrite")
+    assert sorted(path.name for path in Path().iterdir()) == ["claims.csv", "x.csv"]
+    assert Path("x.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize("name", ["x.nc", "x.zarr", "x.csv"])
+def test_a_write_that_the_system_cuts_short_leaves_nothing(run, claims, name):
+    resource = pytest.importorskip("resource")
+    line = "fit claims.csv --target loss --method hill -k 10:900"
+    assert run(line).status == 0  # so that nothing else is written under the limit
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4000, limits[1]))
+    try:
+        done = run(f"{line} -o {name}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert done.status == 1
+    assert "could not be written" in done.err
+    assert [path.name for path in Path().iterdir()] == ["claims.csv"]
+
+
+def test_the_demo_shows_a_gain(run):
+    done = run("demo")
+    errors = next(line for line in done.out.splitlines() if "gamma, root mean" in line).split()[-2:]
+    alone, borrowing = map(float, errors)
+    # Hill's error is gamma / sqrt(k), with gamma from 0.2 to 0.4 and k = 73.
+    assert 0.2 / 73**0.5 < alone < 0.4 / 73**0.5
+    assert borrowing < 0.8 * alone
+    assert Path("xtail-demo.png").read_bytes().startswith(b"\x89PNG")
+    assert "--overwrite" in run("demo").err
