@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from xtail.plot import _results, _style
 
 _MAX_ROWS = 100
-_SETTLED = 10  # the k from which a path sets the scale of its plot
+_SETTLED = 20  # the k from which a path sets the scale of its plot
 
 
 def index(result: xr.Dataset, *, label: str | None = None, color: Any = None, ax: Axes | None = None) -> Axes:
@@ -73,6 +73,9 @@ def curve(result: xr.Dataset, against: str, ax: Axes, label: str | None = None, 
         _style.notice(ax, "No estimate")
     if "k_used" in result:
         _frame_settled_part(ax, result, is_first)
+    if against in ("period", "p"):
+        ax.set_xscale("log")
+        _style.plain_log_ticks(ax.xaxis)
     ax.set(xlabel=_style.label(result[against]), ylabel=_style.label(estimate))
     _style.legend(ax, loc="best")
     return ax
@@ -117,7 +120,8 @@ def intervals(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     given = np.isfinite(estimate)
     good, doubtful = given & (flags == 0), given & (flags != 0)
 
-    ax.hlines(rows[given], lower[given], upper[given], _style.BLUE, label=_results.interval_name(result))
+    ends = np.where(np.isinf(upper), estimate, upper)
+    ax.hlines(rows[given], lower[given], ends[given], _style.BLUE, label=_results.interval_name(result))
     if good.any():
         name = _style.BORROWING if "gamma_alone" in result else "Estimate"
         ax.plot(estimate[good], rows[good], "o", color=_style.BLUE, label=name)
@@ -128,19 +132,34 @@ def intervals(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         alone = result["gamma_alone"].transpose(*values.dims).values.ravel()
         ax.plot(alone, rows, "x", color=_style.ORANGE, mew=1.5, label=_style.ALONE)
     for row in rows[given & np.isinf(upper)]:
-        words = f"from {lower[row]:.3g}, with no upper limit"
-        ax.text(0.98, row, words, transform=ax.get_yaxis_transform(), ha="right", va="bottom", size="small")
+        words = "no upper limit"
+        ax.text(
+            0.98, row - 0.1, words, transform=ax.get_yaxis_transform(), ha="right", va="bottom", size="small"
+        )
     for row in rows[~given]:
         words = "no estimate" if np.isnan(estimate[row]) else "infinite"
         words += f": {_results.flag_names(flags[row])}" if flags[row] else ""
         ax.text(0.02, row, words, transform=ax.get_yaxis_transform(), va="center", size="small", clip_on=True)
 
-    ticks = product(*([_style.text(each) for each in values[dim].values] for dim in values.dims))
+    if "gamma" not in result and given.any() and 0 < 100 * lower[given].min() < ends[given].max():
+        ax.set_xscale("log")
+    ticks = product(*(_row_names(values, dim) for dim in values.dims))
     ax.set_yticks(rows, [", ".join(tick) for tick in ticks], fontsize="small")
-    ax.set(xlabel=_style.label(values), ylabel=", ".join(_style.literal(dim) for dim in values.dims))
+    ax.set(xlabel=_style.label(values), ylabel=", ".join(_style.label(values[dim]) for dim in values.dims))
     ax.set_ylim(max(values.size, 1) - 0.5, -0.5)
     _style.legend_below(ax)
     return ax
+
+
+def _row_names(values: xr.DataArray, dim: Hashable) -> list[str]:
+    """The labels along a dim; where it has none, as in a list of layers, what was asked for."""
+    asked = _results.along(values.coords.to_dataset(), (*_results.PATHS, *_results.ARGUMENTS))
+    names = [name for name in asked if values[name].dims == (dim,)]
+    if dim in values.coords or not names:
+        return [_style.text(each) for each in values[dim].values]
+    return [
+        _style.selection(values.coords.to_dataset().isel({dim: i}), names) for i in range(values.sizes[dim])
+    ]
 
 
 def histogram(result: xr.Dataset, ax: Axes) -> Axes:

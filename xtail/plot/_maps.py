@@ -36,7 +36,7 @@ def map(result: xr.Dataset, variable: Hashable = "gamma", *, ax: Axes | None = N
     """Map a variable over a grid or over stations.
 
     A flagged estimate gets a dot. A series that has data but no estimate is grey, or a cross, and one with no
-    data is blank, or a small ring. Past 70 cells a side the dots are thinned out; the legend counts them all.
+    data is blank, or a dash. Past 70 cells a side the dots are thinned out; the legend counts them all.
     Of over 100 values, the highest and lowest 1% share the end colours. The colours belong to
     ``ax.collections[0]``, whose ``set_clim`` and ``set_cmap`` change them.
 
@@ -179,7 +179,7 @@ def _draw_points(
     ax.scatter(x[given], y[given], size**2, values[given], cmap="viridis", ec="black", lw=rim, **limits)
     if kinds.doubtful.any():
         _dots(ax, x[kinds.doubtful], y[kinds.doubtful], 0.4 * size, labels[0])
-    marks = (("x", "black", 0.7), ("^", _style.VERMILION, 0.8), ("o", _style.GREY, 0.5))
+    marks = (("x", "black", 0.7), ("^", _style.VERMILION, 0.8), ("_", _style.GREY, 0.7))
     for where, name, (marker, color, share) in zip(kinds[1:], labels[1:], marks, strict=True):
         if where.any():
             ax.plot(x[where], y[where], marker, color=color, mfc="none", ms=share * size, label=name)

@@ -108,8 +108,9 @@ def _position(result: xr.Dataset, sample: Sample, dim: Hashable) -> int:
 
 
 def _check_count(result: xr.Dataset, count: int) -> None:
-    if result["gamma"].notnull() and count != result["n"]:
+    n, may_drop_rows = result["n"], result.attrs.get("estimator") == "adapted_hill"  # it does with k_plus
+    if result["gamma"].notnull() and (count < n or (count > n and not may_drop_rows)):
         raise ValueError(
-            f"The result comes from {int(result['n']):,} observations, and the data hold {count:,}. "
+            f"The result comes from {int(n):,} observations, and the data hold {count:,}. "
             "Give the data that the estimator had."
         )

@@ -79,7 +79,7 @@ def overview(result: xr.Dataset, *, data: Any = None, levels: xr.Dataset | None 
 
 def _heading(result: xr.Dataset) -> list[str]:
     attrs, values = result.attrs, result[_results.names(result)[0]]
-    method = _ESTIMATORS.get(attrs.get("model", attrs.get("estimator")), "tail estimate")
+    method = _ESTIMATORS.get(attrs.get("model", attrs.get("estimator", "")), "tail estimate")
     target = attrs.get("target", "data")
     heading = method[0].upper() + method[1:] if target == "data" else f"{_style.literal(target)}: {method}"
     if values.ndim or "gamma" not in result:
@@ -98,8 +98,10 @@ def _axes_of(result: xr.Dataset) -> dict[Hashable, str]:
     choices = _results.PATHS if "gamma" in result else (*_results.PATHS, *_results.ARGUMENTS)
     found: dict[Hashable, str] = {}
     for name in _results.along(result, choices):
-        if result[name].dims[0] in result[_results.names(result)[0]].dims:
-            found.setdefault(result[name].dims[0], name)
+        (dim,) = result[name].dims
+        is_own = dim == name or dim not in result.indexes  # and not, say, a k for each station
+        if is_own and dim in result[_results.names(result)[0]].dims:
+            found.setdefault(dim, name)
     return found
 
 
@@ -140,7 +142,7 @@ def _one_series(result: xr.Dataset, data: Any, levels: xr.Dataset | None) -> lis
     panels.append(_Panel(partial(_levels, fit, data, levels if on_curve else None), "Return levels"))
     if data is not None and fit["gamma"].notnull():
         panels.append(_Panel(partial(_tails.quantiles, fit, data=data), "Quantile plot"))
-        names = np.atleast_1d(fit["related"].values) if "tail_dependence" in fit else []
+        names = fit["related"].values.ravel().tolist() if "tail_dependence" in fit else []
         held = [name for name in names if _observations.name_in(data, str(name)) is not None]
         for name in held[:2]:
             pair = fit.sel(related=name) if "related" in fit.dims else fit
@@ -185,7 +187,7 @@ def _summary(result: xr.Dataset) -> list[_Panel]:
     if dims := _map_dims(result, series):
         others = [dim for dim in series if dim not in dims]
         field = _typical(result, others)
-        names = [values.name, *([] if count <= _FEW else ["gamma_se"]), "variance_reduction"]
+        names = [values.name, *(["gamma_se"] if count > _FEW or len(dims) == 2 else []), "variance_reduction"]
         title = _title(field, *others)
         panels += [_Panel(partial(_maps.map, field, name), title) for name in names if name in field]
     if count <= _FEW and not (dims and len(dims) == 2):
@@ -210,5 +212,6 @@ def _curves(result: xr.Dataset, against: str, series: list[Hashable], *, ax: Axe
     (dim,) = series
     for position, name in enumerate(result[dim].values):
         one = result.isel({dim: position}).drop_vars("gamma_alone", errors="ignore")
-        _estimates.curve(one, against, ax, f"{_style.literal(dim)} {_style.text(name)}")
+        prefix = "" if isinstance(name, str) else f"{_style.literal(dim)} "
+        _estimates.curve(one, against, ax, prefix + _style.text(name))
     _style.legend_below(ax)

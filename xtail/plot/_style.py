@@ -90,9 +90,9 @@ class _PlainLog(LogFormatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
         if not super().__call__(x, pos):
             return ""
-        return f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:.3g}"
+        return f"{x:,.10g}" if 1e-4 <= x < 1e10 else f"{x:.3g}"
 
 
 def plain_log_ticks(axis: Axis) -> None:
     axis.set_major_formatter(_PlainLog())
-    axis.set_minor_formatter(_PlainLog(minor_thresholds=(1.5, 0.5)))
+    axis.set_minor_formatter(_PlainLog(minor_thresholds=(2, 0.5)))

@@ -208,7 +208,9 @@ def _target_label(result: xr.Dataset) -> str:
 
 def _fit_label(result: xr.Dataset) -> str:
     model = "Pareto" if result["pareto_tail"] == 1 else "Generalised Pareto"
-    return rf"{model} tail, $\gamma$ = {float(result['gamma']):.2f}, $k$ = {int(result['k_used']):,}"
+    name = rf"{model} tail, $\gamma$ = {float(result['gamma']):.2f}, $k$ = {int(result['k_used']):,}"
+    flags = _results.flag_names(_results.flags_of(result, result["gamma"]))
+    return f"{name}\n{_style.wrapped(f'Flagged: {flags}')}" if flags else name
 
 
 def _has_estimate(result: xr.Dataset, ax: Axes) -> bool:
@@ -225,7 +227,7 @@ def _draw_tail(ax: Axes, result: xr.Dataset, points: Ranked, x: np.ndarray) -> N
     name = "Observed, with censored values shown as exact" if points.marks_absent else "Observed"
     ax.plot(x[exact], points.values[exact], marker="o", color="0.15", label=name, **marks)
     if capped.any():
-        name = "Censored: at least this"
+        name = f"Censored, so at least this ({capped.sum():,})"
         ax.plot(x[capped], points.values[capped], marker="^", color=_style.VERMILION, label=name, **marks)
 
 
