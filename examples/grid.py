@@ -28,18 +28,18 @@ def simulated_grid() -> xr.DataArray:
 
 
 def draw(result: xr.Dataset, path: Path) -> None:
-    index = {"vmin": 0.1, "vmax": 0.7, "cbar_kwargs": {"label": "Extreme value index"}}
-    saved = {"vmin": 0, "cmap": "Blues", "cbar_kwargs": {"label": "Percent of Hill's variance"}}
+    truth = xr.Dataset({"gamma": TRUE_INDEX.broadcast_like(result["gamma"])})
     maps = {
-        "True index": (TRUE_INDEX.broadcast_like(result["gamma"]), index),
-        "Hill: the target alone": (result["gamma_alone"], index),
-        "Variance saved, as estimated": (100 * result["variance_reduction"], saved),
-        "Adapted Hill: with the longer record": (result["gamma"], index),
+        "True index": (truth, "gamma"),
+        "Hill: the target alone": (result.drop_vars("flags"), "gamma_alone"),
+        "Variance saved, as estimated": (result, "variance_reduction"),
+        "Adapted Hill: with the longer record": (result, "gamma"),
     }
-    figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
-    for ax, (title, (values, style)) in zip(axes.flat, maps.items(), strict=True):
-        values.plot.pcolormesh(x="lon", y="lat", ax=ax, **style)
-        ax.set(title=title, xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    figure, axes = plt.subplots(2, 2, figsize=(10, 9), layout="constrained")
+    for ax, (title, (source, variable)) in zip(axes.flat, maps.items(), strict=True):
+        xtail.plot.map(source, variable, ax=ax).set_title(title)
+        if variable != "variance_reduction":
+            ax.collections[0].set_clim(0.1, 0.7)
     figure.savefig(path, dpi=150)
 
 

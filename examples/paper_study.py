@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import xarray as xr
 
 import xtail
@@ -24,17 +23,9 @@ def print_table(study: xr.Dataset, family: str, parameters: list[str]) -> None:
 
 
 def draw_boxplots(study: xr.Dataset, path: Path) -> None:
-    shown = study.isel(cell=study["theta"] == 0.3)
-    figure, axes = plt.subplots(2, 3, figsize=(9, 6), sharey=True, layout="constrained")
-    for position, ax in enumerate(axes.flat):
-        cell = shown.isel(cell=position)
-        ax.axhline(1, color="0.7", linewidth=1)
-        ax.boxplot([cell["gamma_alone"], cell["gamma"]], widths=0.5, flierprops={"markersize": 2})
-        ax.set_xticks([1, 2], ["Hill", "Adapted Hill"])
-        ax.set_title(", ".join(f"{name} = {cell[name].item()}" for name in "dnmk"), fontsize="medium")
-    figure.supylabel("Estimate of the extreme value index (true value 1)", fontsize="medium")
-    figure.suptitle(f"Logistic distribution, $\\theta$ = 0.3, {study.sizes['replicate']:,} replicates")
-    figure.savefig(path, dpi=150)
+    ax = xtail.plot.boxplots(study.isel(cell=study["theta"] == 0.3))
+    ax.set_title(f"Logistic distribution, $\\theta$ = 0.3, {study.sizes['replicate']:,} replicates")
+    ax.figure.savefig(path, dpi=150)
 
 
 def main() -> None:
