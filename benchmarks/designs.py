@@ -8,7 +8,7 @@ import xtail
 
 
 def true_level(p, gamma, model):
-    """The value exceeded with probability p by an exact Pareto, or a standard generalised Pareto, variable."""
+    """The value exceeded with probability p in an exact Pareto or a standard generalised Pareto tail."""
     return p**-gamma if model == "pareto" else stats.genpareto.isf(p, gamma)
 
 

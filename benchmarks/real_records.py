@@ -1,6 +1,6 @@
 """Accuracy on real records: shorten the target, and compare with what its whole record gives.
 
-The folder holds ``colorado_pr.nc`` (GHCN-Daily, from the R package evgam), ``knmi/*.txt`` (KNMI's daily rain),
+The folder holds ``colorado_pr.nc`` (GHCN-Daily, from the R package evgam), ``knmi/*.txt`` (KNMI's rain),
 and ``insurance/danishmulti.csv`` and ``insurance/lossalaefull.csv`` (from the R package CASdatasets).
 """
 

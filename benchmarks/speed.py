@@ -143,7 +143,7 @@ def default():
         tracemalloc.stop()
         size = sum(each.nbytes for each in arrays)
         print(
-            f"{label}: median k {k:.0f}, {peak / 1e6:.0f} MB of working memory for {size / 1e6:.0f} MB of input"
+            f"{label}: median k {k:.0f}, {peak / 1e6:.0f} MB of memory used on {size / 1e6:.0f} MB of input"
         )
 
 
@@ -190,9 +190,7 @@ def levels():
         lambda: xtail.return_level(xtail.fit(target, related, fraction=0.02), 100), looped, rounds=5
     )
     ours, theirs = ours / CELLS, theirs / len(some)
-    print(
-        f"100-year levels: {1e6 * ours:.0f} us a cell, {theirs / ours:.0f} times as fast as pyextremes ({1e3 * theirs:.1f} ms)"
-    )
+    print(f"levels: {1e6 * ours:.0f} us a cell, {theirs / ours:.0f} times as fast as pyextremes")
 
 
 def single():

@@ -31,7 +31,7 @@ class _Accessor:
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name not in self._names:
             raise AttributeError(f".xtail has no {name!r} here; choose from {list(self._names)}.")
-        function = xtail.plot.overview if name == "plot" else getattr(xtail, name)
+        function: Any = xtail.plot.overview if name == "plot" else getattr(xtail, name)
         method = functools.partial(function, self._owner)
         method.__doc__ = function.__doc__
         return method

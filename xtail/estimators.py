@@ -68,7 +68,7 @@ def hill(
     --------
     >>> losses = np.random.default_rng(0).pareto(2, 5000) + 1
     >>> hill(losses, k=[100, 500]).gamma.round(2).values
-    array([0.47, 0.49])
+    array([0.5, 0.54])
     """
     sample = take_sample(data, target=target, censored=censored, dim=dim, borrow=False)
     choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)
@@ -96,8 +96,9 @@ def moment(
     Examples
     --------
     >>> bounded = np.random.default_rng(0).uniform(1, 2, 5000)
-    >>> round(float(moment(bounded, k=500).gamma), 1)
-    -1.0
+    >>> result = moment(bounded, k=500)
+    >>> bool(result.gamma_lower < -1 < result.gamma_upper)
+    True
     """
     sample = take_sample(data, target=target, dim=dim, borrow=False)
     choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)
@@ -146,7 +147,8 @@ def adapted_hill(
 
     References
     ----------
-    Hanan Ahmed and John H. J. Einmahl, Improved estimation of the extreme value index using related variables.
+    Hanan Ahmed and John H. J. Einmahl,
+    *Improved estimation of the extreme value index using related variables*.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """Risk measures with intervals, from the result of any estimator, also after it was saved.
 
-Each returns a Dataset with ``estimate``, ``lower``, ``upper`` and ``flags``, lazy if the result is. An argument
-may be a number, a sequence, which becomes a dim of the argument's name, or a DataArray, which broadcasts.
+Each returns a Dataset with ``estimate``, ``lower``, ``upper`` and ``flags``, lazy if the result is.
+An argument is a number, a sequence, which becomes a dim of its name, or a DataArray, which broadcasts.
 """
 
 import math

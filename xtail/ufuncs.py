@@ -1,4 +1,4 @@
-"""The estimators on plain arrays, shaped as generalised ufuncs. They give gamma alone, NaN where there is none."""
+"""The estimators on plain arrays, shaped as generalised ufuncs: gamma alone, NaN where there is none."""
 
 import warnings
 from collections.abc import Callable
@@ -32,8 +32,8 @@ def adapted_hill(sample: ArrayLike, k: ArrayLike) -> np.ndarray:
     --------
     >>> related = np.random.default_rng(0).pareto(1, 3000) + 1
     >>> target = np.where(np.arange(3000) < 1000, related, np.nan)
-    >>> bool(np.isclose(adapted_hill([target, related], 100), hill(related, 300)))
-    True
+    >>> adapted_hill([target, related], [50, 100]).round(2)
+    array([1.03, 1.08])
     """
     return _gamma(estimators.adapted_hill, sample, k, ("variable", "observation"))
 

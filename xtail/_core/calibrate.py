@@ -1,4 +1,4 @@
-"""Calibration: reweight the target so that the related variables look, in its rows, as in their whole records.
+"""Calibration: reweight the target until the related variables look in its rows as in their whole records.
 
 Only ranks of the related variables are used. Each gives a few controls g = max(log(c / u), 0), u being its
 tail probability in units of k/n and c a knot. Arrays are (series, row), (series, row, control) and so on.

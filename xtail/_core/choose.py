@@ -15,8 +15,8 @@ Count = TypeVar("Count", int, np.ndarray)
 
 
 def proportional(k: np.ndarray, size: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """The k of a sample of another size: k size / n, rounded half up, in integers."""
-    return (2 * k * size + n) // np.maximum(2 * n, 1)
+    """A subsample's k: k size / n, rounded half up. One division of whole numbers keeps it exact."""
+    return ((k * (2 * size) + n) / np.maximum(2 * n, 1)).astype(np.int64)
 
 
 def calibrated_depth(k: Count) -> Count:

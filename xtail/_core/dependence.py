@@ -58,7 +58,7 @@ def tail_copula(
         both += pair.corner[:, None] * (
             (cut_i == pair.first.last[:, None]) & (cut_j == pair.second.last[:, None])
         )
-    reached = pair.first.span(cut_i)[1] * pair.second.span(cut_j)[1]
+    reached = pair.first.span_at(rank_i - 1)[1] * pair.second.span_at(rank_j - 1)[1]
     ranks = rank_i * rank_j
     return np.where(ranks > 0, both / k * np.sqrt(ranks / reached), 0)
 

@@ -47,7 +47,7 @@ def repeated_values(top: Top, k: np.ndarray, censored: Censored | None) -> np.nd
 
 def tied(top: Top, k: np.ndarray) -> np.ndarray:
     """Whether more than sqrt(k) + 1 values equal the threshold."""
-    above, at_least = top.span(top.at(k))
+    above, at_least = top.span_at(k)
     return (at_least - above - 1) ** 2 > k
 
 
@@ -59,7 +59,7 @@ def _capped(top: Top, k: np.ndarray) -> np.ndarray:
     if not verdict.any():
         return verdict
     for _ in range(5):
-        start, (_, end) = end, top.span(top.at(end))
+        start, (_, end) = end, top.span_at(end)
         verdict = verdict & ((start > k) | (repeats > 2 * (end - start)))
     return verdict
 
@@ -67,7 +67,7 @@ def _capped(top: Top, k: np.ndarray) -> np.ndarray:
 def not_pareto(
     top: Top, ranks: Ranks, censored: Censored | None, moments_at_k: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
-    """Log-excesses over a Pareto threshold are exponential: sqrt(k) (M2 / (2 M1^2) - 1) is standard normal."""
+    """A Pareto tail has exponential log-excesses, so sqrt(k) (M2 / (2 M1^2) - 1) is standard normal."""
     k = ranks.k if ranks.tested is None else ranks.tested
     if censored is not None:
         first, second = censored.log_moments(k)

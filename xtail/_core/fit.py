@@ -1,4 +1,4 @@
-"""A tail model for practice: calibrated on any related variables, with intervals that allow for clustering."""
+"""A tail model, calibrated on any related variables, with intervals that allow for clustering."""
 
 from typing import Literal
 
@@ -85,7 +85,7 @@ def _at_one_k(
         "gamma": fitted.gamma,
         "scale": fitted.scale,
         "threshold": fitted.threshold,
-        "k_used": np.where(fitted.k >= 0.5, np.rint(fitted.k), k).astype(np.int64),
+        "k_used": np.where(np.isfinite(fitted.gamma) & (k < n), np.rint(fitted.k), k).astype(np.int64),
         "exceedance_probability": probability,
         **_region(fitted, covariance, factor, model),
     }
@@ -121,7 +121,7 @@ def _serial_dependence(
     threshold = tails.target.at(k[:, None])[:, 0]
     theta, clustered = (
         serial.extremal_index(tails, threshold),
-        serial.clustered(tails, threshold[:, None])[:, 0],
+        serial.clustered(tails, k[:, None])[:, 0],
     )
     if block is None:
         factor, flags = independent, flag(Flag.CLUSTERED, clustered)

@@ -55,8 +55,8 @@ ADVICE = {
         "Nothing, if that is expected, as over the sea.",
     ),
     Flag.TOO_FEW: (
-        "The series has too few values for this k, k_plus or threshold.",
-        "Give a smaller k, a lower threshold, or a fraction, which follows each series' length.",
+        "The series has too few values for this k or k_plus, or none on one side of this threshold.",
+        "Give a smaller k, another threshold, or a fraction, which follows each series' length.",
     ),
     Flag.NONPOSITIVE_THRESHOLD: (
         "The threshold is zero or negative, and this estimator takes logarithms.",
@@ -64,7 +64,7 @@ ADVICE = {
     ),
     Flag.DEGENERATE: (
         "The tail is constant, or the fit has no solution.",
-        "Look at the largest values, and try a larger k.",
+        "Look at the largest values, and try a larger k. For an index near or under -1, use moment.",
     ),
     Flag.BAD_VALUE: (
         "The target holds an infinity, or a code for missing data (1e20, -9999, -999, -99.9).",
@@ -76,7 +76,7 @@ ADVICE = {
     ),
     Flag.TIES: (
         "Rounding in the target or a related variable is coarse enough to move the estimate.",
-        "Fit the GPD, which allows for ties, or use less rounded data.",
+        "Only the GPD allows for ties. Check that its estimate holds at nearby k, or use finer data.",
     ),
     Flag.CAPPED: (
         "The largest value repeats more than chance allows, as under a policy limit.",
@@ -121,12 +121,12 @@ ADVICE = {
 }
 
 
-def flag(which: Flag, where: np.ndarray) -> np.ndarray:
+def flag(which: Flag, where: np.ndarray | np.bool_) -> np.ndarray:
     """The bit of `which` where the condition holds."""
     return np.multiply(where, np.int32(which), dtype=np.int32)
 
 
-def first_reason(*reasons: tuple[Flag, np.ndarray]) -> np.ndarray:
+def first_reason(*reasons: tuple[Flag, np.ndarray | np.bool_]) -> np.ndarray:
     """The bit of the first condition that holds: later ones only follow from it."""
     bits = np.zeros((), np.int32)
     for which, where in reversed(reasons):

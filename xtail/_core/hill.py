@@ -11,7 +11,7 @@ from xtail._core.tails import Tails
 
 
 def hill(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
-    """gamma = mean(log X(i), i = 1..k) - log X(k+1), over the uncensored share of the k where some are not."""
+    """gamma = mean(log X(i), i = 1..k) - log X(k+1), divided by the uncensored share of the k."""
     top, k = tails.target, ranks.k
     n, threshold = top.n[:, None], top.at(k)
     gamma, _ = moments = log_moments(top, k)
@@ -29,7 +29,7 @@ def hill(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
         | diagnose.not_pareto(top, ranks, censored, moments)
     )
     if dated:
-        flags |= flag(Flag.CLUSTERED, serial.clustered(tails, threshold))
+        flags |= flag(Flag.CLUSTERED, serial.clustered(tails, k))
     return {
         "gamma": gamma,
         "gamma_se": gamma / np.sqrt(informative),

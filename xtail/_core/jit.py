@@ -23,16 +23,13 @@ def data_kernel(function: Callable[..., Any]) -> Any:
     It is typed as read-only and strided whatever it is, so that it cannot be written to and each dtype
     is compiled once, not once for each layout.
     """
-    for_types = functools.cache(lambda *types: kernel(function, types))
+    compiled: dict[np.dtype, Any] = {}
 
     @functools.wraps(function)
     def call(data: np.ndarray, *arrays: np.ndarray) -> Any:
-        data_type = _array_type(data.dtype, 2, "A", readonly=True)
-        return for_types(data_type, *(_array_type(a.dtype, a.ndim, "C") for a in arrays))(data, *arrays)
+        if data.dtype not in compiled:
+            data_type = numba.types.Array(numba.from_dtype(data.dtype), 2, "A", readonly=True)
+            compiled[data.dtype] = kernel(function, (data_type, *map(numba.typeof, arrays)))
+        return compiled[data.dtype](data, *arrays)
 
     return call
-
-
-@functools.cache
-def _array_type(dtype: np.dtype, ndim: int, layout: str, readonly: bool = False) -> Any:
-    return numba.types.Array(numba.from_dtype(dtype), ndim, layout, readonly=readonly)

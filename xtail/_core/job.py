@@ -10,14 +10,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from xtail._core import choose, scan
+from xtail._core import bits, choose, scan
 from xtail._core.slab import Slab
 from xtail._core.tails import Needs, Tails, extend
 
 Rule = Literal["k", "fraction", "threshold", "pareto", "gpd"]  # the last two choose k for that model
 Estimates = dict[str, np.ndarray]
 
-_BATCH_VALUES = 1 << 15  # in each of an estimator's working arrays, so that they stay in the cache
+_BATCH_VALUES = 1 << 17  # in each of an estimator's working arrays, so that they stay in the cache
 
 
 class Ranks(NamedTuple):
@@ -32,7 +32,7 @@ class Given(NamedTuple):
     """The user's choices for each series, as (series, k) arrays."""
 
     value: np.ndarray  # k, fraction or threshold
-    k_plus: np.ndarray | None
+    k_plus: np.ndarray | None = None
 
 
 class Survey(NamedTuple):
@@ -135,9 +135,12 @@ def finish(job: Job, given: Given, planned: Plan) -> Iterator[tuple[slice, Estim
 
 def run(job: Job, given: Given, slab: Slab) -> Iterator[tuple[slice, Estimates]]:
     """All the steps, on a record that is whole."""
-    planned = plan(job, given, survey(job, given, Survey(), slab))
+    found = survey(job, given, Survey(), slab)
+    planned = plan(job, given, found)
     if job.reads_twice:
-        planned = planned._replace(tails=extend(planned.tails, slab, planned.needs))
+        # If the survey's Top stands as it was, so do its marks, which saves reading the target again.
+        marks = found.tails.marks if planned.tails.tops.get(0) is found.tails.target else None
+        planned = planned._replace(tails=extend(planned.tails._replace(marks=marks), slab, planned.needs))
     return finish(job, given, planned)
 
 
@@ -160,7 +163,7 @@ def _select(tree: Any, batch: slice) -> Any:
 def _wanted(rule: Rule, value: np.ndarray, n: np.ndarray | int) -> np.ndarray:
     if rule == "fraction":  # the nudge rounds 0.29 * 50, just under 14.5 in floating point, up
         value = value * n * (1 + 1e-14) + 0.5
-    return np.nan_to_num(value).astype(np.int64)
+    return np.where(np.isnan(value), 0, value).astype(np.int64, order="C")
 
 
 def _target_depth(job: Job, k: int) -> int:
@@ -174,4 +177,4 @@ def _keeps_rows(job: Job) -> bool:
 
 
 def _count_above(data: np.ndarray, level: np.ndarray | float) -> np.ndarray:
-    return scan.count(scan.at_least(data, scan.just_above(np.asarray(level, data.dtype))).hits)
+    return bits.count(scan.at_least(data, scan.just_above(np.asarray(level, data.dtype))).hits)

@@ -75,7 +75,12 @@ def extent(
 
     starts = _unit(_CORNERS.T)
     values = np.stack([at(start[:, None]) for start in starts.T])
-    return [_climb(at, sign, starts[:, (sign * values).argmax(axis=0)]) for sign in (-1, 1)]
+    # A wild estimate's region can overflow in places.
+    bests = (np.where(np.isnan(values), -np.inf, sign * values).argmax(axis=0) for sign in (-1, 1))
+    limits = (_climb(at, sign, starts[:, best]) for sign, best in zip((-1, 1), bests, strict=True))
+    return [
+        np.where(np.isnan(limit), end, limit) for limit, end in zip(limits, (-np.inf, np.inf), strict=True)
+    ]
 
 
 def _climb(at: Callable[[np.ndarray], np.ndarray], sign: int, direction: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ def assess(
     tail = Tail(flat["gamma"], flat["scale"], flat["threshold"], flat["exceedance_probability"])
     with np.errstate(all="ignore"):
         estimate = measure.formula(tail, *given)
-        flags = flat["flags"].astype(np.int32) | _flags(measure, tail, flat["n"], given[0], estimate)
+        flags = flat["flags"].astype(np.int32) | _flags(measure, tail, flat, given[0], estimate)
         estimate = np.where(has(flags, NO_ESTIMATE), np.nan, estimate)
         lower, upper = estimate.copy(), estimate.copy()
         for is_pareto, region_of in ((True, region.pareto_region), (False, region.gpd_region)):
@@ -52,15 +52,15 @@ def assess(
 
 
 def _flags(
-    measure: Measure, tail: Tail, n: np.ndarray, argument: np.ndarray, estimate: np.ndarray
+    measure: Measure, tail: Tail, result: Mapping[str, np.ndarray], argument: np.ndarray, estimate: np.ndarray
 ) -> np.ndarray:
     if measure.takes_probability:
         p, outside = argument, argument > tail.probability * (1 + 1e-12)
     else:
-        p, outside = measures.survival(tail, argument), argument < tail.threshold
+        p, outside = measures.survival(tail, argument), argument < result["start"]
     inside = ~outside & ~np.isnan(tail.gamma)
     return (
         flag(Flag.OUTSIDE_TAIL, outside)
         | flag(Flag.INFINITE_MEAN, inside & measure.is_mean & (tail.gamma >= 1) & (estimate == np.inf))
-        | flag(Flag.FAR_EXTRAPOLATION, inside & (100 * n * p < 1 - 1e-12))
+        | flag(Flag.FAR_EXTRAPOLATION, inside & (100 * result["n"] * p < 1 - 1e-12))
     )

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xtail._core import scan
+from xtail._core import bits, scan
 from xtail._core.jit import kernel
+from xtail._core.sift import without_crowds
 from xtail._core.top import Top
 
 
@@ -29,72 +30,77 @@ Pairs = dict[tuple[int, int], Pair]
 
 
 def worth_keeping(
-    columns: list[np.ndarray], tops: dict[int, Top], pairs: Pairs, target_scan: scan.Scan, target: Top
+    columns: list[np.ndarray],
+    seen: np.ndarray | None,
+    tops: dict[int, Top],
+    pairs: Pairs,
+    known: dict[int, np.ndarray | None],
 ) -> tuple[np.ndarray, Pairs]:
-    """The bits of the rows that are in one of `tops` or in both Tops of a pair.
+    """The bits of the rows, among those `seen`, that are in one of `tops` or in both Tops of a pair.
 
     Ties at a Top's last value can fill a record, as dry days do. A large group of them is left out, and the
-    pairs come back with the count of what that loses.
+    pairs come back with the count of what that loses. `known` has, by the id of a Top, bits that save a scan.
     """
-    scanned = {(0, id(target)): target_scan.hits}
+    reached = {key: (high, high) for key, high in known.items() if high is not None}
 
     def reaching(j: int, top: Top) -> tuple[np.ndarray, np.ndarray]:
-        if (j, id(top)) not in scanned:
-            scanned[j, id(top)] = scan.at_least(columns[j], top.last).hits & target_scan.seen
-        hits, crowded = scanned[j, id(top)], top.reach > 2 * top.depth
-        if not crowded.any():
-            return hits, hits
-        return hits, hits & scan.at_least(
-            columns[j], np.where(crowded, scan.just_above(top.last), top.last)
-        ).hits
+        if id(top) not in reached:
+            hits = scan.at_least(columns[j], top.last).hits
+            hits = hits if seen is None else hits & seen
+            reached[id(top)] = hits, without_crowds(columns[j], top.last, hits, top.reach > 2 * top.depth)
+        return reached[id(top)]
 
-    keep, together = np.zeros_like(target_scan.seen), {}
-    for j, top in tops.items():
-        keep |= reaching(j, top)[1]
+    keep = [reaching(j, top)[1] for j, top in tops.items()]
+    together = {}
     for (i, j), pair in pairs.items():
         (first, first_kept), (second, second_kept) = reaching(i, pair.first), reaching(j, pair.second)
         together[i, j] = first & second
-        keep |= together[i, j] & (first_kept | second_kept)
-    return keep, {
-        key: pair._replace(corner=pair.corner + scan.count(together[key] & ~keep))
-        for key, pair in pairs.items()
-    }
+        keep.append(together[i, j] & (first_kept | second_kept))
+    kept = np.bitwise_or.reduce(keep)
+    lost = {key: bits.count(both & ~kept) for key, both in together.items()}
+    return kept, {key: pair._replace(corner=pair.corner + lost[key]) for key, pair in pairs.items()}
 
 
 def picked(
     columns: list[np.ndarray], censored: np.ndarray | None, where: np.ndarray, order: np.ndarray
 ) -> Rows:
-    values = tuple(scan.take(column, where) for column in columns)
-    return Rows(values, None if censored is None else scan.take(censored, where), order)
+    values = tuple(bits.take(column, where) for column in columns)
+    return Rows(values, None if censored is None else bits.take(censored, where), order)
 
 
-def joined(old: Rows, new: Rows, tops: dict[int, Top], pairs: Pairs, target: Top) -> tuple[Rows, Pairs]:
+def joined(old: Rows, new: Rows, tops: dict[int, Top], pairs: Pairs) -> tuple[Rows, Pairs]:
     """Old and new rows together, less the old ones that have been overtaken."""
     columns = [np.hstack(both) for both in zip(old.values, new.values, strict=True)]
     censored = (
         None if old.censored is None or new.censored is None else np.hstack([old.censored, new.censored])
     )
-    keep, pairs = worth_keeping(columns, tops, pairs, scan.at_least(columns[0], target.last), target)
-    where = scan.positions(keep)
+    keep, pairs = worth_keeping(columns, None, tops, pairs, {})
+    where = bits.positions(keep)
     order = np.take_along_axis(np.hstack([old.order, new.order]), where, axis=1)
     return picked(columns, censored, where, order), pairs
 
 
 def count_both(x: np.ndarray, y: np.ndarray, x_cut: np.ndarray, y_cut: np.ndarray) -> np.ndarray:
-    """How many of each series' rows have x >= x_cut and y >= y_cut, for (series, k) cuts."""
-    return _count_both(*(np.ascontiguousarray(each, np.float64) for each in (x, y, x_cut, y_cut)))
+    """How many rows have x >= x_cut and y >= y_cut, for (series, k) cuts that the data's dtype holds."""
+    dtype = np.result_type(x, y)
+    return _count_both(*(np.ascontiguousarray(each, dtype) for each in (x, y, x_cut, y_cut)))
 
 
 @kernel
 def _count_both(x: np.ndarray, y: np.ndarray, x_cut: np.ndarray, y_cut: np.ndarray) -> np.ndarray:
-    out = np.zeros(x_cut.shape, np.int64)
+    out = np.zeros(x_cut.shape, np.int32)
     for series in range(len(x)):
-        counts, x_cuts, y_cuts = out[series], x_cut[series], y_cut[series]
+        # The longer loop goes inside, where it is vectorised.
+        if x_cut.shape[1] < 16:
+            for column in range(x_cut.shape[1]):
+                a, b, count = x_cut[series, column], y_cut[series, column], 0
+                for row in range(x.shape[1]):
+                    count += (x[series, row] >= a) & (y[series, row] >= b)
+                out[series, column] = count
+            continue
         for row in range(x.shape[1]):
             a, b = x[series, row], y[series, row]
-            if len(counts) == 1:  # without a branch on the values, which no processor could predict
-                counts[0] += (a >= x_cuts[0]) & (b >= y_cuts[0])
-            elif a == a and b == b:
-                for column in range(len(counts)):
-                    counts[column] += (a >= x_cuts[column]) & (b >= y_cuts[column])
+            if a == a and b == b:
+                for column in range(x_cut.shape[1]):
+                    out[series, column] += (a >= x_cut[series, column]) & (b >= y_cut[series, column])
     return out

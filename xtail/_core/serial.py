@@ -9,13 +9,13 @@ from xtail._core.scan import just_above
 from xtail._core.tails import Tails
 
 
-def clustered(tails: Tails, threshold: np.ndarray) -> np.ndarray:
-    """Whether exceedances follow each other more often than by chance."""
+def clustered(tails: Tails, k: np.ndarray) -> np.ndarray:
+    """Whether the values above X(k+1) follow each other more often than by chance."""
     values, order = tails.whole_rows.values[0], tails.whole_rows.order
     following = np.where(np.diff(order, axis=1) == 1, values[:, 1:], np.nan)
-    cut = just_above(threshold)
+    cut = just_above(tails.target.at(k).astype(values.dtype))
     neighbours = count_both(values[:, :-1], following, cut, cut)
-    return diagnose.more_than_chance(neighbours, tails.target.span(threshold)[0], tails.target.n[:, None])
+    return diagnose.more_than_chance(neighbours, tails.target.span_at(k)[0], tails.target.n[:, None])
 
 
 def extremal_index(tails: Tails, threshold: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ class Largest(NamedTuple):
     def of(cls, top: Top, depth: int, censored: np.ndarray | None) -> "Largest":
         values = top.values[:, :depth].astype(np.float64)
         marks = np.zeros(values.shape, bool) if censored is None else resized(censored, values.shape[1])
-        return cls(values, *top.span(values), marks)
+        return cls(values, *top.span_at(np.broadcast_to(np.arange(values.shape[1]), values.shape)), marks)
 
 
 class Fitted(NamedTuple):
@@ -35,7 +35,7 @@ class Fitted(NamedTuple):
 
 
 def spread_over_ties(largest: Largest, masses: np.ndarray, k: np.ndarray) -> np.ndarray:
-    """Give tied values their mean mass, or the order of the rows would matter; and 1 to values too deep."""
+    """Give tied values their mean mass, or the rows' order would matter; and 1 to values too deep."""
     depth = largest.values.shape[1]
     sums = np.pad(np.cumsum(resized(masses, depth), axis=1), ((0, 0), (1, 0)))
     start, end = (
@@ -48,7 +48,7 @@ def spread_over_ties(largest: Largest, masses: np.ndarray, k: np.ndarray) -> np.
 
 
 def threshold_at(largest: Largest, masses: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The value at total mass k + 1, interpolated, and the index of the first value that reaches that mass."""
+    """The value at total mass k + 1, interpolated, and the index of the first value to reach that mass."""
     total = np.cumsum(masses, axis=1)
     reached = total >= k[:, None] + 1 - 1e-9
     index = reached.argmax(axis=1)
@@ -91,10 +91,24 @@ def clear_of_ties(largest: Largest, threshold: np.ndarray, index: np.ndarray, k:
     return np.where(heaped.any(axis=1), midway_above(heaped.argmax(axis=1)), threshold)
 
 
+def above_any_void(largest: Largest, threshold: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """Lift the threshold over an empty stretch between X(k+1) and X(k), as under a reporting limit.
+
+    The gap is a void if it is 20 times what chance would leave there, and too wide to be rounding.
+    """
+    values = largest.values
+    lowest, gap = _at(values, k - 1), _at(values, k - 1) - _at(values, k)
+    usual = (_at(values, k // 2) - lowest) / (k * np.log(2))
+    rounding = _at(values, _at(largest.tie_start, k - 1) - 1) - lowest
+    void = (k >= choose.FEWEST) & (usual > 0) & (gap > 20 * usual) & (gap > 3 * rounding)
+    repeats = k - _at(largest.tie_start, k - 1)
+    return np.where(void, np.maximum(threshold, lowest - usual * repeats / 2), threshold)
+
+
 def fit_gpd(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
     """Weighted maximum likelihood on the excesses."""
     at_mass, index = threshold_at(largest, masses, k)
-    threshold = clear_of_ties(largest, at_mass, index, k)
+    threshold = above_any_void(largest, clear_of_ties(largest, at_mass, index, k), k)
     in_tail = largest.values > threshold[:, None]
     excesses, weights = np.where(in_tail, largest.values - threshold[:, None], 0), masses * in_tail
     k = np.where(threshold == at_mass, k, weights.sum(axis=1))

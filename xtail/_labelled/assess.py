@@ -47,10 +47,13 @@ class Question:
         self.units: str | None = result["threshold"].attrs.get("units")
         self._coords: dict[Hashable, xr.Variable] = {}
         self._rate: xr.DataArray | None = None
+        self._gaps: list[tuple[Flag, xr.DataArray]] = []  # where the question itself is missing a part
 
     def argument(self, name: str, value: Any) -> xr.DataArray:
         """Check an argument, and make it a coordinate of the answer."""
         array = self._labelled(name, value)
+        if isinstance(value, xr.DataArray):
+            self._gaps.append((Flag.NO_DATA, array.isnull()))
         check_free(
             [name, *(() if isinstance(value, xr.DataArray) else array.dims)],
             [*self.result.sizes, *self.result.coords],
@@ -74,6 +77,7 @@ class Question:
         self._rate = (
             _recorded_rate(self.result) if given is None else self._labelled("observations_per_year", given)
         )
+        self._gaps.append((Flag.UNKNOWN_RATE, self._rate.isnull() & self.result["gamma"].notnull()))
         return self._rate * self.result["extremal_index"] if clusters else self._rate
 
     def assess(self, measure: risk.Measure, *arguments: xr.DataArray) -> list[xr.DataArray]:
@@ -81,6 +85,8 @@ class Question:
         result = self.result
         inputs = {name: result[name] for name in (*_NEEDED, *schema.GPD_REGION) if name in result}
         inputs["flags"] = result["flags"].fillna(int(Flag.NO_DATA))  # `where` and `reindex` leave NaN
+        # Ties and weights can lift the threshold over the one asked for, where answers are still due.
+        inputs["start"] = np.fmin(result["threshold"], result.coords.get("over", np.inf))
         inputs |= {
             name: result[name].fillna(0) if name in result else xr.DataArray(0.0) for name in _CORRELATIONS
         }
@@ -101,9 +107,10 @@ class Question:
     ) -> xr.Dataset:
         answer = xr.Dataset(dict(zip(_OUTPUTS, outputs, strict=True)))
         check_free(_OUTPUTS, answer.coords)
+        for which, where in self._gaps:
+            answer["flags"] = answer["flags"] | (where * np.int32(which)).astype(np.int32)
+        answer["confidence"] = self.result["confidence"]
         if self._rate is not None:
-            unknown = self._rate.isnull() & self.result["gamma"].notnull()
-            answer["flags"] = answer["flags"] | (unknown * np.int32(Flag.UNKNOWN_RATE)).astype(np.int32)
             answer["observations_per_year"] = self._rate
         answer = answer.assign_coords(self._coords).copy()
         names = {"estimate": long_name} | {
@@ -129,7 +136,7 @@ class Question:
         _, is_valid, valid = _ARGUMENTS[name]
         if not is_valid(known).all():
             raise ValueError(f"{name} must be {valid}; got {known[~is_valid(known)].flat[0]:g}.")
-        return array.where(is_valid(array)) if array.chunks else array
+        return array.where(array.copy(data=is_valid(array.data))) if array.chunks else array
 
 
 def _assess(measure: risk.Measure, names: tuple[str, ...], *arrays: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -95,7 +95,9 @@ def allocate(outputs: dict[str, Output], shape: Shape) -> Estimates:
 def store(batches: Iterator[tuple[slice, Estimates]], arrays: Estimates, index: Index) -> None:
     for batch, estimates in batches:
         for name, array in arrays.items():
-            flat = array[(*index, ...)].reshape(-1, *array.shape[len(index) :])  # a view: see `split`
+            flat = (array[index] if index else array).reshape(
+                -1, *array.shape[len(index) :]
+            )  # a view: see `split`
             flat[batch] = estimates[name].reshape(-1, *flat.shape[1:])
 
 

@@ -158,7 +158,8 @@ def _season_with_leap_days(days: np.ndarray, absent: np.ndarray) -> float:
     leap_day = dates.is_leap_year & (place == _LEAP_DAY)
     place -= dates.is_leap_year & (place > _LEAP_DAY)
     season = _in_season(place[~leap_day], absent[~leap_day], 365)
-    dropped = leap_day.sum() > 1 and absent[leap_day].all()
+    after_a_present_day = leap_day & ~np.roll(absent, 1)  # a year that is absent says nothing
+    dropped = after_a_present_day.sum() > 1 and absent[after_a_present_day].all()
     return float(season.sum() + 0.25 * (season[_LEAP_DAY - 1] and not dropped))
 
 

@@ -51,6 +51,24 @@ class Reader:
         return TaskRef(self._copies[key])
 
 
+class Pace:
+    """Lets a chunk be read once the one so many before it has been used."""
+
+    def __init__(self, in_flight: int) -> None:
+        self._in_flight, self._reads = in_flight, 0
+        self._uses: list[list[TaskRef]] = []  # for each chunk of earlier stretches, the tasks that used it
+
+    def next_read(self) -> list[TaskRef]:
+        """What the next chunk must wait for: never its own stretch."""
+        earlier = min(self._reads - self._in_flight, len(self._uses) - 1)
+        self._reads += 1
+        return self._uses[earlier] if earlier >= 0 else []
+
+    def used(self, tasks: list[TaskRef]) -> None:
+        """These tasks use all the chunks read since the last call."""
+        self._uses += [tasks] * (self._reads - len(self._uses))
+
+
 def chunks_in_flight() -> int:
     """One for each thread that will compute, and one to spare."""
     if "distributed" in sys.modules:

@@ -20,6 +20,8 @@ from xtail._labelled.choice import Choice
 from xtail._labelled.sample import Sample
 from xtail._version import __version__
 
+_EVERY_FLAG = ~Flag(0)
+
 
 def estimate(
     sample: Sample,
@@ -115,12 +117,12 @@ def check_free(ours: Iterable[Hashable], theirs: Iterable[Hashable]) -> None:
         )
 
 
-def warn_of_flags(flags: Any, stacklevel: int, among: Flag = ~Flag(0)) -> None:
+def warn_of_flags(flags: Any, stacklevel: int, among: Flag = _EVERY_FLAG) -> None:
     """Warn once if an estimate is missing though there were data, or if most share a flag."""
     if not isinstance(flags, np.ndarray | np.generic):
         return
     present = Flag(int(np.bitwise_or.reduce(flags, axis=None))) & among
-    counts = {each: np.count_nonzero(flags & int(each)) for each in present}
+    counts = {each: np.count_nonzero(np.bitwise_and(flags, int(each))) for each in present}
     lines = [
         f"{each.name} on {count:,} of {flags.size:,}: {' '.join(ADVICE[each])}"
         for each, count in counts.items()

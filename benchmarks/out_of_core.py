@@ -1,0 +1,120 @@
+"""Measure time and peak memory on stores larger than a task: ``python benchmarks/out_of_core.py FOLDER``.
+
+It writes four compressed stores, each of 8 GB of float32, into the folder, once. Each measurement runs in
+its own process, and its time is set beside that of a dask ``max`` over the same store.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+import xtail
+
+CELLS, BLOCK = 110_000, 1000
+DAYS = xr.date_range("1981-01-01", "2020-12-31", unit="s")
+RECORDS = {"target": DAYS[-3650:], "related": DAYS}
+STORES = ("by time.nc", "by time.zarr", "by cell.nc", "by cell.zarr")
+
+
+def rain(name, days, cells):
+    """Dry on most days and rounded to 0.01, so that it compresses as rain does."""
+    rng = np.random.default_rng([days.start, cells.start])
+    shape = (days.stop - days.start, cells.stop - cells.start)
+    wetness = rng.standard_exponential(shape, np.float32)
+    if name == "target":
+        wetness += rng.standard_normal(shape, np.float32) / 3
+    return np.round(np.maximum(20 * np.expm1(0.2 * (wetness - 1)), 0), 2)
+
+
+def simulated(name, by, cells=CELLS):
+    def block(block_info):
+        return rain(name, *(slice(*each) for each in block_info[None]["array-location"]))
+
+    years = tuple(np.unique(DAYS.year, return_counts=True)[1].tolist())
+    chunks = da.core.normalize_chunks((years, -1) if by == "time" else (-1, BLOCK), (len(DAYS), cells))
+    values = da.map_blocks(
+        block, chunks=chunks, meta=np.empty((0, 0), np.float32), name=f"{name}-{by}-{cells}"
+    )
+    return xr.DataArray(values, {"time": DAYS, "cell": np.arange(cells)}, name=name).sel(
+        time=slice(RECORDS[name][0], None)
+    )
+
+
+def write(folder, store):
+    by = store[3:7]
+    for name in RECORDS:
+        array, path = simulated(name, by), folder / store / name
+        path.mkdir(parents=True, exist_ok=True)
+        if store.endswith(".zarr"):
+            array.chunk(time=365 if by == "time" else -1).to_zarr(path, mode="w", consolidated=False)
+            continue
+        for year, part in array.groupby("time.year") if by == "time" else [("all", array)]:
+            options = {"zlib": True, "complevel": 1, "chunksizes": part.data.chunksize}
+            part.to_netcdf(path / f"{year}.nc", encoding={name: options})
+    (folder / store / "complete").touch()
+
+
+def opened(folder, store):
+    if store == "ten times the cells":  # 80 GB, which is copied from one block instead of read
+        templates = [simulated(name, "cell", BLOCK).compute() for name in RECORDS]
+        copies = [
+            da.map_blocks(
+                each.values.copy, chunks=((len(each),), (BLOCK,) * (CELLS // 100)), meta=each.values[:0]
+            )
+            for each in templates
+        ]
+        return [xr.DataArray(c, {"time": t["time"]}, t.dims) for c, t in zip(copies, templates, strict=True)]
+    if store.endswith(".zarr"):
+        return [xr.open_zarr(folder / store / name, consolidated=False)[name] for name in RECORDS]
+    return [xr.open_mfdataset(sorted((folder / store / name).glob("*.nc")))[name] for name in RECORDS]
+
+
+WORK = {
+    "max": lambda target, related: (target.max("time"), related.max("time")),
+    "adapted_hill": lambda target, related: xtail.adapted_hill(target, related, fraction=0.01),
+    "fit": lambda target, related: xtail.fit(target, related, fraction=0.01),
+}
+
+
+def measure(folder, store, work):
+    warnings.simplefilter("ignore", xtail.TailWarning)
+    WORK[work](*(simulated(name, "cell", 200).compute() for name in RECORDS))  # compile
+    arrays, start = opened(folder, store), time.perf_counter()
+    dask.compute(WORK[work](*arrays))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return time.perf_counter() - start, peak
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("stores", nargs="*", default=[*STORES, "ten times the cells"])
+    options = parser.parse_args()
+    for store in options.stores:
+        if store in STORES and not (options.folder / store / "complete").exists():
+            apart(write, options.folder, store)
+        results = {work: apart(measure, options.folder, store, work) for work in WORK}
+        for work, (seconds, peak) in results.items():
+            ratio = seconds / results["max"][0]
+            print(
+                f"{store:20}{work:14}{seconds:7.1f} s {ratio:5.2f} times max {peak / 1e9:5.2f} GB", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()
