@@ -94,16 +94,18 @@ def standard():
 
 
 def path():
-    from tailestim.estimators.tail_methods import get_moments_estimates_1 as hill_path
+    from tailestim import HillEstimator
+
+    def hill_path(values):
+        estimator = HillEstimator(bootstrap=False)
+        estimator.fit(values)
+        return estimator.get_result().xi_arr_
 
     target, related = grid()
     x, y = (each.values for each in time_last(target, related))  # the peer's better layout
 
     def looped():
-        return [
-            [hill_path(np.sort(each)[::-1])[:365] for each in (a, b[-len(a) :], b)]
-            for a, b in zip(x, y, strict=True)
-        ]
+        return [[hill_path(each)[:365] for each in (a, b[-len(a) :], b)] for a, b in zip(x, y, strict=True)]
 
     ks = np.arange(1, 366)
     compare("k = 1..365", lambda: xtail.adapted_hill(target, related, k=ks), looped, "tailestim", rounds=5)

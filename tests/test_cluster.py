@@ -9,7 +9,6 @@ import threading
 from functools import partial
 from pathlib import Path
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr

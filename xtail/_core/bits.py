@@ -102,7 +102,8 @@ def _positions(bits: np.ndarray, out: np.ndarray) -> None:
 @data_kernel
 def _take(data: np.ndarray, where: np.ndarray, out: np.ndarray) -> None:
     for series in range(len(where)):
-        for index, at in enumerate(where[series]):
+        for index in range(where.shape[1]):
+            at = where[series, index]
             if at >= 0:
                 value = data[series, np.uint32(at)]
                 out[series, index] = np.nan if value in DEFAULT_FILLS else value

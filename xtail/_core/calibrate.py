@@ -1,7 +1,7 @@
 """Calibration: reweight the target until the related variables look in its rows as in their whole records.
 
 Only ranks of the related variables are used. Each gives a few controls g = max(log(c / u), 0), u being its
-tail probability in units of k/n and c a knot. Arrays are (series, row), (series, row, control) and so on.
+tail probability in units of k/n and c a knot. Arrays are (series, row), (series, control, row) and so on.
 """
 
 from typing import NamedTuple
@@ -23,10 +23,11 @@ LARGEST_MASS = 4
 class Ranked(NamedTuple):
     """The related variables as logs of their tail probabilities, which every k shares."""
 
-    in_rows: np.ndarray  # (series, row, related); infinite where not observed
+    in_rows: np.ndarray  # (series, related, row); infinite where not observed
     observed: np.ndarray
+    kept_together: np.ndarray  # (series, related, related): the kept rows in which both are observed
     in_tops: list[np.ndarray]  # (series, value) for each whole record
-    repeats: list[np.ndarray]  # how many observations each of those stands for
+    shares: list[np.ndarray]  # of its record that each of those stands for
     usable: np.ndarray  # (series, related)
     overlap: Overlap
 
@@ -46,19 +47,16 @@ def rank(tails: Tails, order: np.ndarray) -> Ranked:
     """Rank the related variables, with the kept rows put in this order."""
     tops = [tails.tops[j] for j in related_in(tails)]
     columns = [np.take_along_axis(values, order, axis=1) for values in tails.whole_rows.values[1:]]
-    repeats = [np.isfinite(top.values) * 1.0 for top in tops]
-    for top, each in zip(tops, repeats, strict=True):
+    shares = [np.isfinite(top.values) / np.maximum(top.n[:, None], 1) for top in tops]
+    for top, each in zip(tops, shares, strict=True):
         each[:, -1] *= top.reach - top.depth + 1
     rows = overlap(tails)
     usable = (rows.whole > rows.paired)[:, 0] & ~np.hstack([diagnose.bad_values(top) for top in tops])
-    return Ranked(
-        np.stack([_log_probability(top, column) for top, column in zip(tops, columns, strict=True)], axis=-1),
-        ~np.isnan(np.stack(columns, axis=-1)),
-        [_log_probability(top, top.values) for top in tops],
-        repeats,
-        usable,
-        rows,
-    )
+    in_rows = [_log_probability(top, each, *top.span(each)) for top, each in zip(tops, columns, strict=True)]
+    in_tops = [_log_probability(top, top.values, *top.spans(top.depth)) for top in tops]
+    observed = 1.0 * ~np.isnan(np.stack(columns, axis=1))
+    together = observed @ observed.swapaxes(1, 2)
+    return Ranked(np.stack(in_rows, axis=1), observed, together, in_tops, shares, usable, rows)
 
 
 def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calibration:
@@ -71,74 +69,60 @@ def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calib
     kept = ranked.usable[:, owner] & (knots * paired >= FEWEST_IN_KNOT[model] * n[:, None])
     log_knots = np.where(kept, np.log(knots / n[:, None]), -np.inf)
 
-    g = np.fmax(log_knots[:, None] - ranked.in_rows[..., owner], 0)
-    observed = ranked.observed[..., owner] * 1.0
-    mean = g.sum(axis=1) / n_paired
-    controls = (g - mean[:, None]) * observed
+    g = np.fmax(log_knots[..., None] - ranked.in_rows[:, owner], 0)
+    observed = ranked.observed[:, owner]
+    mean = g.sum(axis=2) / n_paired
+    controls = (g - mean[..., None]) * observed
     # In the rows that were not kept, every control is at its floor.
-    not_kept = all_three - observed.swapaxes(1, 2) @ observed
-    gram = controls.swapaxes(1, 2) @ controls + not_kept * outer(mean)
+    not_kept = all_three - ranked.kept_together[:, owner][..., owner]
+    gram = controls @ controls.swapaxes(1, 2) + not_kept * outer(mean)
 
-    whole_mean, whole_square = _whole_moments(ranked, log_knots.reshape(series, related, -1)) / np.maximum(
-        whole, 1
-    )
+    whole_mean, whole_square = _whole_moments(ranked, log_knots.reshape(series, related, -1))
     shift = whole_mean - mean
     covariance = gram / np.sqrt(outer(n_paired)) * among
     precision = matrices.power(covariance * (1 + SHRINKAGE[model] * np.eye(len(owner)) / knots[:, None]), -1)
     sensitivity = n[:, None] * with_target / n_paired
-    masses = 1 - np.matvec(controls, sensitivity * np.matvec(precision, shift))
+    masses = (1 - np.vecmat(sensitivity * np.matvec(precision, shift), controls)).clip(0, LARGEST_MASS)
 
     z_squared = shift**2 / ((whole_square - whole_mean**2) * np.einsum("...aa->...a", among))
     testable = kept & (knots * (whole - paired) >= 10 * n[:, None]) & (whole_mean > 0)
     surprise = np.where(testable, z_squared, 0).max(axis=1) / diagnose.shift_limit(testable.sum(axis=1))
-    used = (
-        (kept & (mean > 0) & (whole_square > 1.000001 * whole_mean**2))
-        .reshape(series, related, -1)
-        .any(axis=-1)
-    )
-    return Calibration(
-        controls, g.any(axis=-1), gram, sensitivity, precision, masses.clip(0, LARGEST_MASS), used, surprise
-    )
+    informative = kept & (mean > 0) & (whole_square > 1.000001 * whole_mean**2)
+    used = informative.reshape(series, related, -1).any(axis=-1)
+    return Calibration(controls, g.any(axis=1), gram, sensitivity, precision, masses, used, surprise)
 
 
-def remaining_covariance(
-    calibration: Calibration, influence: np.ndarray, n: np.ndarray, in_tail: np.ndarray
-) -> np.ndarray:
+def remaining_covariance(calibration: Calibration, influence: np.ndarray, n: np.ndarray) -> np.ndarray:
     """I - E^(-1/2) Delta E^(-1/2): the share of the covariance that borrowing leaves.
 
-    `influence` is (series, row, parameter) and zero outside the tail. It need not be centred, as the
-    controls are.
+    `influence` is (series, parameter, row) and zero outside the tail, which its last parameter indicates.
     """
     controls, sensitivity, precision = calibration.controls, calibration.sensitivity, calibration.precision
-    across = influence.swapaxes(1, 2)
-    own = across @ influence - outer(influence.sum(axis=1)) / n[:, None, None]  # E
-    joint = across @ controls
+    mean = influence.sum(axis=2) / n[:, None]
+    own = influence @ influence.swapaxes(1, 2) - n[:, None, None] * outer(mean)  # E
+    joint = influence @ controls.swapaxes(1, 2)  # no need to centre, as the controls are
     b = joint * sensitivity[:, None]
 
     # Estimating the regression flatters the saving once, and costs as much again.
-    weighted = controls * sensitivity[:, None]
-    leverage = np.einsum("sra,sra->sr", weighted @ precision, weighted) * (calibration.active | in_tail)
-    fitted = controls @ (joint @ matrices.power(calibration.gram, -1)).swapaxes(1, 2)
-    residuals = influence - influence.sum(axis=1, keepdims=True) / n[:, None, None] - fitted
-    saved = (
-        b @ precision @ b.swapaxes(1, 2) - 2 * (residuals * leverage[..., None]).swapaxes(1, 2) @ residuals
-    )
+    leverage = np.einsum("sar,sar->sr", (precision * outer(sensitivity)) @ controls, controls)
+    leverage *= calibration.active | (influence[:, -1] > 0)
+    residuals = influence - mean[..., None] - joint @ matrices.power(calibration.gram, -1) @ controls
+    saved = b @ precision @ b.swapaxes(1, 2) - 2 * (residuals * leverage[:, None]) @ residuals.swapaxes(1, 2)
 
     unit = outer(np.einsum("...ii->...i", own) ** -0.5)
     whiten = matrices.power(own * unit, -0.5)
-    return matrices.bounded(np.eye(influence.shape[-1]) - whiten @ (saved * unit) @ whiten, 0.01, 2)
+    return matrices.bounded(np.eye(influence.shape[1]) - whiten @ (saved * unit) @ whiten, 0.01, 2)
 
 
-def _log_probability(top: Top, values: np.ndarray) -> np.ndarray:
+def _log_probability(top: Top, values: np.ndarray, above: np.ndarray, at_least: np.ndarray) -> np.ndarray:
     """log((midrank from the top - 1/2) / N)."""
-    above, at_least = top.span(values)
     return np.where(np.isfinite(values), np.log((above + at_least) / (2 * top.n[:, None])), np.inf)
 
 
 def _whole_moments(ranked: Ranked, log_knots: np.ndarray) -> np.ndarray:
-    """The sums of each control and of its square over its variable's whole record: (2, series, control)."""
+    """The means of each control and of its square over its variable's whole record: (2, series, control)."""
     sums = []
-    for j, (logs, repeats) in enumerate(zip(ranked.in_tops, ranked.repeats, strict=True)):
+    for j, (logs, shares) in enumerate(zip(ranked.in_tops, ranked.shares, strict=True)):
         g = np.fmax(log_knots[:, j, :, None] - logs[:, None], 0)
-        sums.append([np.matvec(g, repeats), np.matvec(g * g, repeats)])
+        sums.append([np.matvec(g, shares), np.matvec(g * g, shares)])
     return np.concatenate(sums, axis=-1)

@@ -40,7 +40,12 @@ class Censored(NamedTuple):
 def descending(tails: Tails) -> np.ndarray:
     """The order of the kept rows by the target, largest first."""
     values, censored = tails.whole_rows.values[0], tails.whole_rows.censored
-    return np.argsort(-values, axis=1) if censored is None else np.lexsort((-censored, -values), axis=1)
+    # NumPy's vectorised sort steps aside for NaN.
+    return (
+        np.argsort(-np.fmax(values, -np.inf), axis=1)
+        if censored is None
+        else np.lexsort((-censored, -values), axis=1)
+    )
 
 
 def sort_target(tails: Tails) -> Censored | None:

@@ -29,7 +29,7 @@ def failure(top: Top, k: np.ndarray, logarithms: bool, degenerate: np.ndarray | 
 def settle(failure: np.ndarray, doubts: np.ndarray) -> np.ndarray:
     """The flags to report. Doubts about a missing estimate are noise, unless a cap is why it is missing."""
     cap = np.int32(Flag.CAPPED) * has(failure, Flag.DEGENERATE)
-    return np.where(failure, failure | (doubts & cap), doubts).astype(np.int32)
+    return np.where(failure, failure | (doubts & cap), doubts)
 
 
 def bad_values(top: Top) -> np.ndarray:
@@ -72,18 +72,18 @@ def not_pareto(
     if censored is not None:
         first, second = censored.log_moments(k)
     else:
-        first, second = moments_at_k if ranks.tested is None else log_moments(top, k)
+        first, second = moments_at_k if np.array_equal(k, ranks.k) else log_moments(top, k)
     return flag(Flag.NOT_PARETO, k * (second / (2 * first**2) - 1) ** 2 > ONE_PERCENT**2)
 
 
 def more_than_chance(count: np.ndarray, k: np.ndarray, n: np.ndarray) -> np.ndarray:
     """Whether two sets of k rows in n share more than independence allows, at 1% or less.
 
-    The square root makes a small count near normal.
+    With c = k^2 / n expected, 2 (sqrt(count) - sqrt(c)) / (1 - k / n) is near normal even where c is small.
     """
-    return 2 * (np.sqrt(count) - k / np.sqrt(n)) > ONE_PERCENT * (1 - k / n)
+    return count > (ONE_PERCENT / 2 + k * (n**-0.5 - ONE_PERCENT / 2 / n)) ** 2
 
 
 def shift_limit(tests: np.ndarray) -> np.ndarray:
     """The squared z that the largest of so many tests passes about once in 200 times."""
-    return 7.9 + 1.9 * np.log(np.maximum(tests, 1))
+    return (7.9 + 1.9 * np.log(np.arange(tests.max() + 1).clip(1)))[tests]

@@ -60,7 +60,7 @@ def _at_one_k(
     n = tails.target.n
     fitted = alone = _FITS[model](largest, np.ones_like(largest.values), k)
     factor, estimates = _serial_dependence(tails, k, block, dated)
-    remaining = np.eye(alone.scores.shape[-1] + 1)
+    remaining = np.eye(alone.deviations.shape[-1] + 1)
     if ranked is not None:
         fitted, remaining, used, surprise = _borrow(largest, ranked, alone, k, n, model)
         estimates |= {"gamma_alone": alone.gamma, "used": used}
@@ -97,11 +97,8 @@ def _borrow(
     """The calibrated fit, the share of the covariance that remains, the variables used, and their shift."""
     calibration = calibrate.calibrate(ranked, k, n, model)
     fitted = _FITS[model](largest, weighted.spread_over_ties(largest, calibration.masses, k), k)
-    width = calibration.masses.shape[1]
-    influence = weighted.resized(np.dstack([fitted.scores, fitted.in_tail]), width)
-    remaining = calibrate.remaining_covariance(
-        calibration, influence, n, weighted.resized(fitted.in_tail, width)
-    )
+    influence = weighted.resized(weighted.influence(largest, fitted, model), calibration.masses.shape[1])
+    remaining = calibrate.remaining_covariance(calibration, influence, n)
 
     # Where the reweighted sample cannot be fitted, the target's own may still be.
     solved = np.isfinite(fitted.gamma) & (fitted.scale > 0) & calibration.used.any(axis=1)

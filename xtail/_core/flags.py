@@ -130,7 +130,8 @@ def first_reason(*reasons: tuple[Flag, np.ndarray | np.bool_]) -> np.ndarray:
     """The bit of the first condition that holds: later ones only follow from it."""
     bits = np.zeros((), np.int32)
     for which, where in reversed(reasons):
-        bits = np.where(where, np.int32(which), bits)
+        if where.any():
+            bits = np.where(where, np.int32(which), bits)
     return bits
 
 

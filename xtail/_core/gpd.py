@@ -60,7 +60,7 @@ def _peak(excesses: np.ndarray, weights: np.ndarray, censored: np.ndarray) -> fl
             return np.nan
     for _ in range(100):
         tau = far - far_slope * (far - near) / (far_slope - near_slope)
-        if not abs(tau - far) > 1e-12 * (1 + abs(tau)):
+        if not abs(tau - far) > 1e-10 * (1 + abs(tau)):
             return tau
         slope = _profile(tau, excesses, weights, censored)[0]
         if slope * far_slope < 0:
@@ -72,12 +72,12 @@ def _peak(excesses: np.ndarray, weights: np.ndarray, censored: np.ndarray) -> fl
 
 
 def scores(gamma: np.ndarray, z: np.ndarray, exact: np.ndarray) -> np.ndarray:
-    """The log-likelihood's gradient, (series, value, parameter), at scaled excesses z."""
+    """The log-likelihood's gradient, (series, parameter, value), at scaled excesses z."""
     gamma = np.where(np.abs(gamma) < 1e-6, 1e-6, gamma)[:, None]
     damped = z / (1 + gamma * z)
     of_scale = (1 + exact * gamma) * damped - exact
     of_gamma = (np.log1p(gamma * z) - gamma * damped) / gamma**2 - exact * damped
-    return np.stack([of_gamma - of_scale / stretch(gamma), of_scale], axis=-1)
+    return np.stack([of_gamma - of_scale / stretch(gamma), of_scale], axis=1)
 
 
 def deviations(gamma: np.ndarray, k: np.ndarray) -> np.ndarray:

@@ -122,7 +122,7 @@ def finish(job: Job, given: Given, planned: Plan) -> Iterator[tuple[slice, Estim
         k = top.span(given.value.astype(top.values.dtype))[0]  # as `data > threshold` compares them
         k = np.where(np.isnan(given.value), 0, k)
         ranks = Ranks(k)
-    width = ranks.k.shape[1] * max(len(job.lengths) - 1, 1) ** 2
+    width = 2 * ranks.k.shape[1] * max(len(job.lengths) - 1, 1) ** 2
     if job.calibrated or job.censored:
         width = max(width, tails.whole_rows.order.shape[1] * len(job.lengths))
     size = max(_BATCH_VALUES // width, 1)

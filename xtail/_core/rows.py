@@ -82,25 +82,37 @@ def joined(old: Rows, new: Rows, tops: dict[int, Top], pairs: Pairs) -> tuple[Ro
 
 def count_both(x: np.ndarray, y: np.ndarray, x_cut: np.ndarray, y_cut: np.ndarray) -> np.ndarray:
     """How many rows have x >= x_cut and y >= y_cut, for (series, k) cuts that the data's dtype holds."""
-    dtype = np.result_type(x, y)
-    return _count_both(*(np.ascontiguousarray(each, dtype) for each in (x, y, x_cut, y_cut)))
+    x, y, x_cut, y_cut = (np.ascontiguousarray(each, np.result_type(x, y)) for each in (x, y, x_cut, y_cut))
+    sizes = np.full(len(x), x.shape[1])
+    if x_cut.shape[1] > 16:
+        x, y, sizes = _rows_reaching(x, y, np.fmin.reduce(x_cut, axis=1), np.fmin.reduce(y_cut, axis=1))
+    return _count_both(x, y, sizes, x_cut, y_cut)
 
 
 @kernel
-def _count_both(x: np.ndarray, y: np.ndarray, x_cut: np.ndarray, y_cut: np.ndarray) -> np.ndarray:
-    out = np.zeros(x_cut.shape, np.int32)
+def _rows_reaching(
+    x: np.ndarray, y: np.ndarray, x_cut: np.ndarray, y_cut: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The rows that reach both cuts, moved to the front, and how many they are."""
+    xs, ys, sizes = np.empty_like(x), np.empty_like(y), np.empty(len(x), np.int64)
     for series in range(len(x)):
-        # The longer loop goes inside, where it is vectorised.
-        if x_cut.shape[1] < 16:
-            for column in range(x_cut.shape[1]):
-                a, b, count = x_cut[series, column], y_cut[series, column], 0
-                for row in range(x.shape[1]):
-                    count += (x[series, row] >= a) & (y[series, row] >= b)
-                out[series, column] = count
-            continue
+        size = 0
         for row in range(x.shape[1]):
-            a, b = x[series, row], y[series, row]
-            if a == a and b == b:
-                for column in range(x_cut.shape[1]):
-                    out[series, column] += (a >= x_cut[series, column]) & (b >= y_cut[series, column])
+            xs[series, size], ys[series, size] = a, b = x[series, row], y[series, row]
+            size += (a >= x_cut[series]) & (b >= y_cut[series])
+        sizes[series] = size
+    return xs, ys, sizes
+
+
+@kernel
+def _count_both(
+    x: np.ndarray, y: np.ndarray, sizes: np.ndarray, x_cut: np.ndarray, y_cut: np.ndarray
+) -> np.ndarray:
+    out = np.empty(x_cut.shape, np.int32)
+    for series in range(len(x)):
+        for column in range(x_cut.shape[1]):
+            a, b, count = x_cut[series, column], y_cut[series, column], np.uint32(0)
+            for row in range(sizes[series]):  # counting in 32 bits fills a vector best
+                count = np.uint32(count + np.uint32((x[series, row] >= a) & (y[series, row] >= b)))
+            out[series, column] = count
     return out

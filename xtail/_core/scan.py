@@ -9,7 +9,7 @@ import numpy as np
 
 from xtail._core.bits import SPARE, list_bits, transpose
 from xtail._core.jit import data_kernel
-from xtail._core.simd import WORD, compare_word, prefetch_word, raise_word
+from xtail._core.simd import WORD, compare_word, prefetch_value, prefetch_word, raise_word
 
 _AHEAD = 4096  # bytes: the processor does not guess where the next row, or the next sampled word, starts
 
@@ -102,6 +102,7 @@ def _scan_time_first(
     blocks, ahead = -(-series // WORD), 1 + _AHEAD // (series * data.itemsize)
     hit_band, seen_band = np.zeros((blocks, WORD), np.uint64), np.zeros((blocks, WORD), np.uint64)
     found, columns = np.zeros(series, np.uint32), np.empty(series + SPARE, np.int32)
+    room = values.shape[1]
     for word in range(hits.shape[1]):
         everywhere = ~np.uint64(0)
         for step in range(WORD):
@@ -113,19 +114,22 @@ def _scan_time_first(
                     hit, observed = compare_word(data, time, start, bars, lowest, start)
                 hit_band[block, step], seen_band[block, step] = hit, observed
                 everywhere &= observed
-                if values.shape[1]:
+                if room:
                     listed = list_bits(hit >> np.uint64(block * WORD - start), block * WORD, columns, listed)
             for index in range(listed):
-                each = np.uint32(columns[index])
-                if found[each] < values.shape[1]:
-                    values[each, found[each]] = data[time, each]
-                    found[each] += 1
+                each = np.uint32(columns[np.uint32(index)])
+                at = found[each]
+                if at < room:
+                    prefetch_value(values, each, at + 16)  # too many streams for the processor to follow
+                    values[each, at], found[each] = data[time, each], at + 1
         transpose(hit_band)
         if ~everywhere:
             transpose(seen_band)
         for block in range(blocks):
             for lane in range(WORD):
                 each = np.uint32(min(block * WORD, series - WORD) + lane)
+                prefetch_value(hits, each, word + 1)
+                prefetch_value(seen, each, word + 1)
                 hits[each, word], seen[each, word] = hit_band[block, lane], seen_band[block, lane]
 
 

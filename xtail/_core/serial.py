@@ -12,9 +12,8 @@ from xtail._core.tails import Tails
 def clustered(tails: Tails, k: np.ndarray) -> np.ndarray:
     """Whether the values above X(k+1) follow each other more often than by chance."""
     values, order = tails.whole_rows.values[0], tails.whole_rows.order
-    following = np.where(np.diff(order, axis=1) == 1, values[:, 1:], np.nan)
     cut = just_above(tails.target.at(k).astype(values.dtype))
-    neighbours = count_both(values[:, :-1], following, cut, cut)
+    neighbours = count_both(values, _following(values, order), cut, cut)
     return diagnose.more_than_chance(neighbours, tails.target.span_at(k)[0], tails.target.n[:, None])
 
 
@@ -29,8 +28,9 @@ def extremal_index(tails: Tails, threshold: np.ndarray) -> np.ndarray:
     run = np.nan_to_num(0.1 / p).clip(1, 5).astype(np.int64)
     share = _cluster_ends(values > threshold[:, None], order, run) / count
     theta = share
-    for _ in range(30):
-        theta = np.minimum(share / (1 - p) ** (theta * run), 1)
+    by_chance = -run * np.log1p(-p)
+    for _ in range(20):
+        theta = np.minimum(share * np.exp(theta * by_chance), 1)
     return theta
 
 
@@ -38,6 +38,18 @@ def variance_factor(tails: Tails, threshold: np.ndarray, block: np.ndarray) -> n
     """f = sum over blocks of sum(e)^2 / sum(e^2), at least 1, e being the centred exceedance indicator."""
     values, order = tails.whole_rows.values[0], tails.whole_rows.order
     return np.fmax(_block_variance_ratio(values > threshold[:, None], order, tails.target.n, block), 1)
+
+
+@kernel
+def _following(values: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The next observation's value where that was kept, and NaN elsewhere."""
+    out = np.empty_like(values)
+    for series in range(len(values)):
+        for row in range(values.shape[1] - 1):
+            adjacent = order[series, row + 1] == order[series, row] + 1
+            out[series, row] = values[series, row + 1] if adjacent else np.nan
+        out[series, -1] = np.nan
+    return out
 
 
 @kernel

@@ -23,10 +23,15 @@ class Sifted(NamedTuple):
     hits: np.ndarray | None  # the bits of all that reach the bar, unless that is a crowd
 
 
-def sift(data: np.ndarray, depth: int, floor: np.ndarray, within: np.ndarray | None, width: int) -> Sifted:
-    """The `depth` largest values `within` that reach `floor`, and some more, in `width` columns or more."""
-    room = 3 * depth + WORD
-    bar = np.fmax(floor, _guess(data, depth))
+def sift(
+    data: np.ndarray, depth: int, floor: np.ndarray, within: np.ndarray | None, width: int, settled: bool
+) -> Sifted:
+    """The `depth` largest values `within` that reach `floor`, and some more, in `width` columns or more.
+
+    If the floor is `settled`, by a longer stretch than this one, it is bar enough.
+    """
+    room = max(min(2 * (depth + WORD), data.shape[1]), width)
+    bar = floor.copy() if settled else np.fmax(floor, _guess(data, depth))
     hits, seen, lowest, values = scan.at_least(data, bar, room)
     gathered = bits.count(hits)
     if within is not None:
@@ -97,10 +102,14 @@ def _guess(data: np.ndarray, depth: int) -> np.ndarray:
     sampled = math.ceil(words * in_sample / depth)
     if 2 * sampled >= words:
         return _lower_bound(data, depth)
-    groups = 3 * in_sample
-    share = -math.expm1(-depth * sampled / words / groups)  # of the groups, whose maximum is above the cut
+    groups = max(256, 2 * in_sample)  # NumPy sorts up to 256 values fastest
+    p, members = min(depth / (words * WORD), 1), sampled * WORD / groups
+    share = min(1 - (1 - p) ** max(members, 1), p * members)  # of the groups, whose maximum is above the cut
     rank = round(groups * share + 3 * math.sqrt(groups * share * (1 - share)))
-    spread = ((np.arange(sampled) + 0.5) * (words / sampled)).astype(np.int64)
+    # Runs of four words, evenly spread: memory is slow to serve shorter ones.
+    run = 4 if sampled >= 48 else 1
+    starts = (np.arange(sampled) // run * run + run / 2) * (words / sampled) - run / 2
+    spread = np.minimum(starts.astype(np.int64) + np.arange(sampled) % run, words - 1)
     return _ranked_maximum(data, groups, spread, rank)
 
 
@@ -108,5 +117,5 @@ def _ranked_maximum(data: np.ndarray, groups: int, words: np.ndarray, rank: int)
     if len(words) * WORD < 2 * rank:
         return np.full(len(data), -np.inf, data.dtype)
     maxima = scan.group_maxima(data, groups, words)
-    maxima.partition(groups - rank, axis=1)
+    maxima.sort(axis=1)  # as fast as partitioning at this size, and not ten times slower on ties
     return maxima[:, groups - rank]

@@ -77,19 +77,27 @@ def raise_word(_: Any, data: Any, row: Any, column: Any, maxima: Any, line: Any,
     return types.void(data, types.intp, types.intp, maxima, types.intp, types.intp), generate
 
 
-@intrinsic
-def prefetch_word(_: Any, data: Any, row: Any, column: Any) -> Any:
-    """Ask for 64 adjacent values, `data[row, column:]`, to be cached. Harmless out of bounds."""
+def _prefetcher(count: int) -> Any:
+    """An intrinsic that asks for so many values, `data[row, column:]`, to be cached. Harmless out of bounds."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.bitcast(_Words(context, builder, signature, args).address(0, 1, 2), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        read, keep, as_data = (cgutils.int32_t(option) for option in (0, 3, 1))
-        for line in range(0, WORD * data.dtype.bitwidth // 8, 64):
-            builder.call(prefetch, [builder.gep(first, [cgutils.intp_t(line)]), read, keep, as_data])
+    @intrinsic
+    def prefetch(_: Any, data: Any, row: Any, column: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = builder.bitcast(
+                _Words(context, builder, signature, args).address(0, 1, 2), cgutils.voidptr_t
+            )
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+            function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+            read, keep, as_data = (cgutils.int32_t(option) for option in (0, 3, 1))
+            for line in range(0, count * data.dtype.bitwidth // 8, 64):
+                builder.call(function, [builder.gep(first, [cgutils.intp_t(line)]), read, keep, as_data])
 
-    return types.void(data, types.intp, types.intp), generate
+        return types.void(data, types.intp, types.intp), generate
+
+    return prefetch
+
+
+prefetch_value, prefetch_word = _prefetcher(1), _prefetcher(WORD)
 
 
 @intrinsic

@@ -36,6 +36,10 @@ class Top(NamedTuple):
         """The `span` of the values `at` these indices."""
         return _span_at(self.values, self.reach, np.ascontiguousarray(index))
 
+    def spans(self, depth: int) -> tuple[np.ndarray, np.ndarray]:
+        """The `span` of each of the first `depth` values."""
+        return self.span_at(np.tile(np.arange(min(depth, self.depth)), (len(self.n), 1)))
+
     def trimmed(self, depth: int) -> "Top":
         if depth >= self.depth:
             return self
@@ -55,7 +59,8 @@ def take_top(
 ) -> tuple[Top, Marks]:
     """The Top of `before` and of the observations in `data` that are `within` these bits."""
     floor = np.full(len(data), -np.inf, data.dtype) if before is None else before.last
-    new = sift(data, depth, floor, within, width=depth if before is None else 1)
+    settled = before is not None and bool(np.median(before.n) >= data.shape[1])
+    new = sift(data, depth, floor, within, width=depth if before is None else 1, settled=settled)
     new.values.sort(axis=1)
     if before is None:
         before = Top(np.empty((len(data), 0), data.dtype), 0 * new.n, 0 * new.n, new.lowest)

@@ -20,7 +20,7 @@ class Largest(NamedTuple):
     def of(cls, top: Top, depth: int, censored: np.ndarray | None) -> "Largest":
         values = top.values[:, :depth].astype(np.float64)
         marks = np.zeros(values.shape, bool) if censored is None else resized(censored, values.shape[1])
-        return cls(values, *top.span_at(np.broadcast_to(np.arange(values.shape[1]), values.shape)), marks)
+        return cls(values, *top.spans(depth), marks)
 
 
 class Fitted(NamedTuple):
@@ -30,8 +30,6 @@ class Fitted(NamedTuple):
     k: np.ndarray  # the mass in the tail
     informative: np.ndarray  # the part of it that is not censored
     deviations: np.ndarray  # L, with L L' the covariance of gamma, or of gamma and log spread
-    scores: np.ndarray  # (series, value, parameter), in the axes of L
-    in_tail: np.ndarray
 
 
 def spread_over_ties(largest: Largest, masses: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -65,10 +63,8 @@ def fit_pareto(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
     logs = np.where(in_tail, np.log(largest.values / threshold[:, None]), 0)
     informative = k - (masses * (in_tail & largest.censored)).sum(axis=1)
     gamma = (masses * logs).sum(axis=1) / informative
-    above = largest.values > threshold[:, None]  # the part of the tail that the order of ties cannot change
-    scores = (logs - gamma[:, None] * ~largest.censored) * above
     deviations = (gamma / np.sqrt(informative))[:, None, None]
-    return Fitted(gamma, gamma * threshold, threshold, k, informative, deviations, scores[..., None], above)
+    return Fitted(gamma, gamma * threshold, threshold, k, informative, deviations)
 
 
 def clear_of_ties(largest: Largest, threshold: np.ndarray, index: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -114,21 +110,33 @@ def fit_gpd(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
     k = np.where(threshold == at_mass, k, weights.sum(axis=1))
     gamma, scale = gpd.maximum_likelihood(excesses, weights, largest.censored)
 
-    z, exact = np.where(weights > 0, excesses / scale[:, None], 0), in_tail & ~largest.censored
     informative = k - (weights * largest.censored).sum(axis=1)
     deviations = gpd.deviations(gamma, k)
     if (informative < k).any():
-        information = gpd.censored_information(gamma, z, weights * exact)
+        information = gpd.censored_information(gamma, excesses / scale[:, None], weights * ~largest.censored)
         deviations = np.where((informative < k)[:, None, None], matrices.power(information, -0.5), deviations)
-    scores = gpd.scores(gamma, z, exact) @ deviations
-    return Fitted(gamma, scale, threshold, k, informative, deviations, scores, in_tail)
+    return Fitted(gamma, scale, threshold, k, informative, deviations)
+
+
+def influence(largest: Largest, fitted: Fitted, model: str) -> np.ndarray:
+    """How each value moves the parameters, in the axes of L, and last the count in the tail; up to scale."""
+    threshold, in_tail = fitted.threshold[:, None], largest.values > fitted.threshold[:, None]
+    values, exact = np.where(in_tail, largest.values, threshold), in_tail & ~largest.censored
+    if model == "pareto":
+        scores = (np.log(values / threshold) - fitted.gamma[:, None] * exact)[:, None]
+    else:  # L is symmetric
+        scores = fitted.deviations @ gpd.scores(
+            fitted.gamma, (values - threshold) / fitted.scale[:, None], exact
+        )
+    return np.concatenate([scores, in_tail[:, None]], axis=1)
 
 
 def resized(values: np.ndarray, width: int) -> np.ndarray:
-    """The first `width` columns, padded with zeros if there are fewer."""
-    missing = max(width - values.shape[1], 0)
-    return np.pad(values[:, :width], [(0, 0), (0, missing)] + [(0, 0)] * (values.ndim - 2))
+    """The first `width` along the last axis, padded with zeros if there are fewer."""
+    out = np.zeros((*values.shape[:-1], width), values.dtype)
+    out[..., : values.shape[-1]] = values[..., :width]
+    return out
 
 
 def _at(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    return values[np.arange(len(values)), index.clip(0, values.shape[1] - 1)]
+    return values[np.arange(len(values)), np.minimum(np.maximum(index, 0), values.shape[1] - 1)]

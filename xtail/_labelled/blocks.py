@@ -114,7 +114,7 @@ def run_block(
     size = series * block.series_bytes
     threads = min(threads, 1 + size // _WORTH_A_THREAD)
     # Where k is not given, a large part of each record may be kept.
-    limit = TILE_BYTES if job.rule in ("k", "fraction") and not job.censored else TILE_BYTES // 4
+    limit = TILE_BYTES if job.rule in ("k", "fraction") and not job.censored else TILE_BYTES // 2
     tiles = indices(split(block.shape, threads * -(-size // (threads * limit))))
     _call_all([partial(run_tile, index) for index in tiles], threads)
     return arrays

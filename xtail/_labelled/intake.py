@@ -54,7 +54,7 @@ def take_sample(
         raise TypeError(f"censored={censored!r} needs a Dataset or DataFrame; pass a boolean array instead.")
 
     dim = _sample_dim(data, related, dim)
-    name = getattr(data, "name", None)
+    name = _own_name(data)
     if borrow and isinstance(data, xr.DataArray) and "variable" in data.dims:
         first, others = _from_variable_dim(data, related, target, dim)
     elif target is not None and target != name:
@@ -67,6 +67,13 @@ def take_sample(
     if two_columns and not others:
         raise ValueError("No related variable was given. Pass related=, or use hill for the target alone.")
     return _assemble(first, others, censored, dim)
+
+
+def _own_name(values: Any) -> Hashable | None:
+    """None also where xarray has named an array after its dask key."""
+    name = getattr(values, "name", None)
+    is_key = getattr(values, "chunks", None) and name == getattr(values.data, "name", None)
+    return None if is_key else name
 
 
 def _is_name(value: Any) -> bool:
@@ -226,7 +233,7 @@ def _members(related: Any) -> dict[Hashable, Any]:
     elif isinstance(related, list | tuple) and all(isinstance(x, xr.DataArray | pd.Series) for x in related):
         members = [(f"related_{i}" if x.name is None else x.name, x) for i, x in enumerate(related)]
     else:
-        name = getattr(related, "name", None)
+        name = _own_name(related)
         members = [("related" if name is None else name, related)]
     _check_distinct([name for name, _ in members])
     return dict(members)

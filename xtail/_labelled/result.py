@@ -60,9 +60,11 @@ def estimate(
     variables = compute(job, sample, choice, names)
     for name, value in constants.items():
         variables[name] = xr.Variable((), schema.FIELDS[name].dtype(value), schema.attributes(name))
+    chosen = xr.Coordinates(choice.coords)
+    groups = (sample.coords, sample.related_coords, chosen)
     coords = xr.Coordinates(
-        {**sample.coords.variables, **sample.related_coords.variables},
-        {**sample.coords.xindexes, **sample.related_coords.xindexes},
+        {name: each for group in groups for name, each in group.variables.items()},
+        {name: each for group in groups for name, each in group.xindexes.items()},
     )
     attrs = {
         **attrs,
@@ -72,9 +74,7 @@ def estimate(
         **provenance(),
     }
     result = xr.Dataset(variables, coords, attrs)
-    if choice.coords:
-        result = result.assign_coords(choice.coords)
-    warn_of_flags(result["flags"].data, stacklevel=4)
+    warn_of_flags(variables["flags"].data, stacklevel=4)
     return result
 
 
