@@ -68,7 +68,7 @@ def hill(
     --------
     >>> losses = np.random.default_rng(0).pareto(2, 5000) + 1
     >>> hill(losses, k=[100, 500]).gamma.round(2).values
-    array([0.5, 0.54])
+    array([0.5 , 0.54])
     """
     sample = take_sample(data, target=target, censored=censored, dim=dim, borrow=False)
     choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xtail._core import sphere
+from xtail._core.codes import DEFAULT_FILLS
 from xtail._core.families import check_count
-from xtail._core.simd import DEFAULT_FILLS
 from xtail._labelled.positions import as_places, find_positions
 from xtail._labelled.sample import measurements
 
@@ -60,6 +60,17 @@ def neighbours(
     >>> related["neighbour"].values, related["distance"].values.round()
     (array([['c', 'c', '']], dtype=object), array([[111., 100.,  nan]]))
     """
+    return _neighbours(data, count, along, max_distance)
+
+
+def _neighbours(
+    data: xr.DataArray,
+    count: int,
+    along: Hashable,
+    max_distance: float | None,
+    period: np.ndarray | None = None,
+) -> xr.DataArray:
+    """With `period`, a mask along time, for stations that will be cut to it while neighbours are not."""
     _check_network(data, along)
     check_count("count", count, 1)
     reach = _reach(max_distance)
@@ -69,12 +80,16 @@ def neighbours(
     measured, fills = measurements(data.variable, data.name or "data")
     places, records = positions.values, xr.Variable(data.dims, measured).transpose(along, ...)
     observed = _coverage(records, np.array([*fills, *DEFAULT_FILLS]))
+    as_target = observed
+    if period is not None:  # packed chunk by chunk, as the coverage is
+        parts = np.split(period, np.cumsum(records.chunks[1])[:-1]) if records.chunks else [period]
+        as_target = observed & np.concatenate([np.packbits(part) for part in parts])
 
     def overlaps_and_adds(station: int, others: np.ndarray) -> np.ndarray:
-        own, theirs = observed[station], observed[others]
+        own, theirs = as_target[station], observed[others]
         return (theirs & own).any(axis=1) & (theirs & ~own).any(axis=1)
 
-    can_gain = observed.any(axis=1) & (np.bitwise_or.reduce(observed) & ~observed).any(axis=1)
+    can_gain = as_target.any(axis=1) & (np.bitwise_or.reduce(observed) & ~as_target).any(axis=1)
     chosen = sphere.nearest_suitable(places, can_gain, count, reach, overlaps_and_adds)
     found, dims = chosen >= 0, ("variable", along)
     # Dask takes one list of stations at a time far more cheaply than a two-dimensional index.

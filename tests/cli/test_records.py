@@ -74,6 +74,17 @@ def test_colorado_gauges(fit):
     assert_same(rows, xtail.fit(rain, xtail.neighbours(rain, 3), fraction=0.02))
 
 
+def test_a_shortened_gauge_borrows_from_its_nearest_neighbour_even_if_both_are_complete(fit):
+    rain = xr.load_dataset("colorado_pr.nc")["pr"]
+    rows = fit("colorado_pr.nc --neighbours 1 --start 2010 --fraction 0.02")
+    lat, lon = (np.radians(rain[name].values.astype(float)) for name in ("lat", "lon"))
+    cosine = np.outer(np.sin(lat), np.sin(lat)) + np.outer(np.cos(lat), np.cos(lat)) * np.cos(
+        lon[:, None] - lon
+    )
+    nearest = rain.copy(data=rain.values[:, (cosine - 2 * np.eye(len(lat))).argmax(axis=1)])
+    assert_same(rows, xtail.fit(rain.sel(time=slice("2010", None)), nearest, fraction=0.02))
+
+
 @pytest.mark.parametrize(("pattern", "name"), [("grids/prsn*.nc", "prsn"), ("grids/ahccd*.nc", "tasmax")])
 def test_grids_without_leap_days(fit, records, pattern, name):
     rows = fit(f"{pattern} --target {name} -k 100")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from xtail._core.codes import DEFAULT_FILLS
 from xtail._core.jit import data_kernel, kernel
-from xtail._core.simd import DEFAULT_FILLS, WORD, bit_count, lowest_bit
+from xtail._core.simd import WORD, bit_count, lowest_bit
 
 _ONE = np.uint64(1)
 _ALL = ~np.uint64(0)

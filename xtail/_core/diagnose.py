@@ -3,6 +3,7 @@
 import numpy as np
 
 from xtail._core.censoring import Censored
+from xtail._core.codes import MISSING_CODES
 from xtail._core.flags import Flag, first_reason, flag, has
 from xtail._core.job import Ranks
 from xtail._core.logs import log_moments
@@ -10,7 +11,6 @@ from xtail._core.top import Top
 
 SMALL_K = 20
 ONE_PERCENT = 2.326  # of the normal distribution lies above this
-_MISSING_CODES = np.array([1e20, -9999, -999, -99.9], np.float32)
 
 
 def failure(top: Top, k: np.ndarray, logarithms: bool, degenerate: np.ndarray | bool = False) -> np.ndarray:
@@ -35,7 +35,7 @@ def settle(failure: np.ndarray, doubts: np.ndarray) -> np.ndarray:
 def bad_values(top: Top) -> np.ndarray:
     """Whether a series holds an infinity, or has a code for missing data at either end: (series, 1)."""
     ends = np.stack([top.values[:, 0], top.lowest])
-    coded = (ends.astype(np.float32)[..., None] == _MISSING_CODES).any(axis=(0, 2))
+    coded = (ends.astype(np.float32)[..., None] == MISSING_CODES).any(axis=(0, 2))
     return (coded | (ends[0] == np.inf) | (ends[1] == -np.inf))[:, None]
 
 

@@ -54,7 +54,7 @@ def moment(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
     g, heavy = np.minimum(gamma, 0), np.maximum(gamma, 0)
     common = (1 - 3 * g) * (1 - 4 * g)
     of_gamma = heavy**2 + (1 - g) ** 2 * (1 - 2 * g) * (1 - g + 6 * g**2) / common
-    of_scale = 2 * (1 - g) ** 2 * (1 - 6 * g + 12 * g**2) / common
+    of_scale = 2 * (1 - g) ** 2 * (1 - 6 * g + 12 * g**2) / ((1 - 2 * g) * common)
     between = heavy - (1 - g) ** 2 * (1 - 4 * g + 12 * g**2) / common
 
     no_spread = tails.target.at(k - 1) == tails.target.values[:, :1]

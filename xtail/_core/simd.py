@@ -8,10 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-WORD = 64  # values compared at once, a bit each
+from xtail._core.codes import DEFAULT_FILLS
 
-# NetCDF's default fill value, as it is stored and as it is printed. They are one number in float32.
-DEFAULT_FILLS = (9.969209968386869e36, 9.96921e36)
+WORD = 64  # values compared at once, a bit each
 
 
 class _Words:
@@ -78,7 +77,7 @@ def raise_word(_: Any, data: Any, row: Any, column: Any, maxima: Any, line: Any,
 
 
 def _prefetcher(count: int) -> Any:
-    """An intrinsic that asks for so many values, `data[row, column:]`, to be cached. Harmless out of bounds."""
+    """An intrinsic that has so many values, `data[row, column:]`, cached. Harmless out of bounds."""
 
     @intrinsic
     def prefetch(_: Any, data: Any, row: Any, column: Any) -> Any:

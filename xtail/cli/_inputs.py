@@ -41,7 +41,7 @@ def load(options: Fit) -> list[Batch]:
     window = _mending.window(data, options)
     stacks = _groups.stacks(data, by, dim) if by else [data]
     shared = _related.from_files(further, [name, *own], dim, options)
-    near = _related.neighbours([stack[name] for stack in stacks], dim, by, options)
+    near = _related.neighbours([stack[name] for stack in stacks], dim, by, window, options)
 
     def batch(stack: xr.Dataset) -> Batch:
         target = _mending.within(stack[name], window)

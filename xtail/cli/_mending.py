@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xtail._core.codes import DEFAULT_FILLS, MISSING_CODES
 from xtail.cli._errors import InputError
 from xtail.cli._options import Fit
 from xtail.cli._sources import Source
-
-_FILLS = np.array([9.96921e36], np.float32)
-_MISSING_CODES = np.array([1e20, -9999, -999, -99.9], np.float32)
 
 
 def scaled(target: xr.DataArray, options: Fit) -> xr.DataArray:
@@ -21,7 +19,11 @@ def scaled(target: xr.DataArray, options: Fit) -> xr.DataArray:
         attrs = {"units": target.attrs["units"]} if abs(scale) == 1 and "units" in target.attrs else {}
         # Scaling would disguise codes for missing values. The library flags an infinity as it does them.
         coarse = target.clip(-1e38, 1e38).astype(np.float32)
-        target = target.astype(float).where(~coarse.isin(_FILLS)).where(~coarse.isin(_MISSING_CODES), np.inf)
+        target = (
+            target.astype(float)
+            .where(~coarse.isin(np.array(DEFAULT_FILLS, np.float32)))
+            .where(~coarse.isin(MISSING_CODES), np.inf)
+        )
         # 3 / 10 equals the 0.3 of a threshold, where 3 * 0.1 exceeds it.
         target = target / (1 / scale) if (1 / scale).is_integer() else target * scale
         target.attrs = attrs
@@ -66,10 +68,14 @@ def window(data: xr.Dataset, options: Fit) -> pd.Index | None:
     return inside[[0, -1]]
 
 
+def in_window(values: xr.DataArray, window: pd.Index) -> np.ndarray:
+    dates = values.indexes["time"]
+    return (dates >= window[0]) & (dates <= window[1])
+
+
 def within(values: xr.DataArray, window: pd.Index | None) -> xr.DataArray:
     if window is None:
         return values
-    dates = values.indexes["time"]
-    inside = xr.Variable("time", (dates >= window[0]) & (dates <= window[1]))
+    dates, inside = values.indexes["time"], xr.Variable("time", in_window(values, window))
     # Rows with repeated dates pair only by position, so they must all stay.
     return values.isel(time=inside) if dates.is_unique and inside.any() else values.where(inside)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 import xtail
@@ -12,6 +13,7 @@ from xtail.cli import _groups, _mending
 from xtail.cli._errors import InputError, listed
 from xtail.cli._options import Fit
 from xtail.cli._sources import Source, only_candidate, open_source
+from xtail.stations import _neighbours
 
 
 def open_all(options: Fit) -> list[Source]:
@@ -43,7 +45,9 @@ def from_files(sources: list[Source], taken: list[str], dim: str, options: Fit) 
     }
 
 
-def neighbours(parts: list[xr.DataArray], dim: str, by: str | None, options: Fit) -> xr.DataArray | None:
+def neighbours(
+    parts: list[xr.DataArray], dim: str, by: str | None, window: pd.Index | None, options: Fit
+) -> xr.DataArray | None:
     if not options.neighbours:
         return None
     stations = _groups.on_one_axis(parts, by)
@@ -53,7 +57,8 @@ def neighbours(parts: list[xr.DataArray], dim: str, by: str | None, options: Fit
             "stations and time, or a table with --by and columns lat and lon"
         )
     along = next(other for other in stations.dims if other != dim)
-    return xtail.neighbours(stations, options.neighbours, along=along, max_distance=options.max_distance)
+    period = None if window is None else _mending.in_window(stations, window)
+    return _neighbours(stations, options.neighbours, along, options.max_distance, period)
 
 
 def placed(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail._core.simd import DEFAULT_FILLS
+from xtail._core.codes import DEFAULT_FILLS
 from xtail._core.slab import as_floats
 from xtail._labelled.intake import take_sample
 from xtail._labelled.sample import Record, Sample
