@@ -5,7 +5,12 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
+from scipy.stats import genpareto
+
+import xtail
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
@@ -60,3 +65,54 @@ def test_earthquakes_names_a_missing_file(run, capsys):
     with pytest.raises(SystemExit):
         run("earthquakes", "absent.txt", "absent.csv")
     assert "absent.txt" in capsys.readouterr().err
+
+
+def test_rain_gauges_gain_from_their_neighbours(run, records):
+    output = run("rain_gauges", records / "colorado_pr.nc")
+    station = re.match(r"Gauge (\w+)", output)[1]
+    rain = xr.load_dataset(records / "colorado_pr.nc")["pr"].sel(station=station)
+    short, borrowing, whole = (
+        figures(output, row) for row in ("Short record alone", "With neighbours", "Whole record")
+    )
+    assert short[0] == borrowing[0] == rain.sel(time=slice("2010", None)).count()
+    assert whole[0] == rain.count()
+    assert borrowing[-1] - borrowing[-2] < short[-1] - short[-2]
+    assert figures(output, "Squared error of the log level saved:")[0] > 0
+
+
+def test_reinsurance_sets_the_burning_cost_beside_the_premium(run, records):
+    path = records / "insurance" / "lossalaefull.csv"
+    output = run("reinsurance", path)
+    count, burning_cost, premium, lower, upper, *_ = figures(output, "500k xs 500k")
+    losses = pd.read_csv(path)["Loss"]
+    assert count == (losses > 5e5).sum()
+    assert burning_cost == round(sum(min(loss, 1e6) - 5e5 for loss in losses if loss > 5e5) / len(losses))
+    assert burning_cost < lower < premium < upper  # most policies end at or under this retention
+    assert "uncapped" in output
+
+
+def test_out_of_core_saves_a_map_near_the_truth(run):
+    assert "100% Completed" in run("out_of_core")
+    saved = xr.load_dataset("out_of_core.nc")
+    truth = xr.DataArray(np.linspace(4, 12, 24) * np.log(36_525), dims="lon")
+    covered = (saved["level_lower"] < truth) & (truth < saved["level_upper"])
+    assert covered.mean() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / covered.size)
+    np.testing.assert_allclose(xtail.return_level(saved, 100)["estimate"], saved["level_estimate"])
+
+
+def test_out_of_core_reads_a_zarr_store(run, tmp_path):
+    days = xr.date_range("2001-01-01", "2010-12-31")
+    values = genpareto.rvs(0.1, size=(len(days), 3, 4), random_state=0)
+    grid = xr.DataArray(values, {"time": days, "lat": [1, 2, 3], "lon": [1, 2, 3, 4]}, name="tp")
+    with pytest.warns(UserWarning, match="Consolidated"):
+        grid.chunk(time=365).to_zarr(tmp_path / "rain.zarr")
+    run("out_of_core", tmp_path / "rain.zarr", "--variable", "tp")
+    saved = xr.load_dataset("out_of_core.nc")
+    np.testing.assert_allclose(saved["gamma"], xtail.fit(grid, fraction=0.02)["gamma"])
+
+
+@pytest.mark.parametrize("name", ["rain_gauges", "reinsurance", "out_of_core"])
+def test_a_missing_file_is_named(run, capsys, name):
+    with pytest.raises(SystemExit):
+        run(name, "absent.nc")
+    assert "absent.nc" in capsys.readouterr().err
