@@ -1,0 +1,124 @@
+"""The code in the docs runs, their lists are complete, and their links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import xtail
+from xtail._labelled import schema
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def prose(page):
+    return FENCED.sub("", read(page))
+
+
+def run_page(page):
+    """Run the Python and the xtail commands in order, as a reader would. Return the names and the output."""
+    names, printed = {}, []
+    for language, code in FENCED.findall(read(page)):
+        if language == "python":
+            exec(compile(code, page, "exec"), names)
+        elif language == "sh":
+            for line in re.findall(r"^xtail .*", code.replace("\\\n", ""), re.MULTILINE):
+                command = [sys.executable, "-m", *shlex.split(line, comments=True)]
+                done = subprocess.run(command, capture_output=True, encoding="utf-8")
+                assert done.returncode == 0, f"{line}\n{done.stderr}"
+                printed.append(done.stdout)
+    assert not plt.get_fignums(), "a figure was left open"
+    return names, printed
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def holds(level, truth):
+    return bool(((level["lower"] < truth) & (truth < level["upper"])).all())
+
+
+def test_readme_gives_the_same_result_in_python_and_by_command():
+    names, (printed,) = run_page("README.md")
+    assert holds(names["level"], 1000)
+    numbers = [float(each) for each in re.findall(r"\d+\.?\d*", printed.replace(",", ""))]
+    for value in (names["result"]["gamma"], names["level"]["estimate"]):
+        assert pytest.approx(value.item(), rel=5e-3) in numbers
+
+
+def test_climate_guide():
+    names, printed = run_page("docs/climate.md")
+    assert holds(names["levels"].sel(period=100), 60 * (36_525**0.1 - 1))
+    assert "RELATED_UNUSED" in printed[0]
+    assert names["cold"]["extremal_index"] < 0.8
+    assert Path("levels.nc").exists()
+
+
+def test_insurance_guide():
+    names, (printed,) = run_page("docs/insurance.md")
+    assert holds(names["value_at_risk"], 50_000 / 0.005**0.5)
+    assert names["naive"]["gamma"] < names["result"]["gamma_alone"]
+    assert not names["naive"]["flags"] & xtail.Flag.CAPPED  # the guide says that it misses these limits
+    assert "premium" in printed
+
+
+def test_flags_page():
+    names, _ = run_page("docs/flags.md")
+    assert names["empty"].values.tolist() == [True, False, False]
+    listed = re.findall(r"^\| `([A-Z_]+)` \| (\d+) \|", read("docs/flags.md"), re.MULTILINE)
+    assert listed == [(flag.name, str(flag.value)) for flag in xtail.Flag]
+
+
+def test_interface_lists_every_result_variable():
+    results = read("docs/interface.md").partition("\n## Results\n")[2].partition("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\|([^|]*)\|", results, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == set(schema.FIELDS)
+
+
+def test_interface_lists_every_public_name():
+    public = set()
+    for name in xtail.__all__:
+        members = getattr(getattr(xtail, name), "__all__", None)
+        public |= {f"{name}.{member}" for member in members} if members else {name}
+    assert set(re.findall(r"`xtail\.([\w.]+)", read("docs/interface.md"))) == public
+
+
+def test_contributing_names_real_files():
+    paths = set(re.findall(r"`(\w+/[\w/.]*)`", prose("docs/contributing.md")))
+    assert paths
+    assert not [path for path in paths if not ((ROOT / path).exists() or (ROOT / "xtail" / path).exists())]
+
+
+def test_readme_links_to_every_page():
+    assert not [page for page in PAGES[1:] if f"]({page})" not in read("README.md")]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page))):
+        path, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / path if path else ROOT / page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
