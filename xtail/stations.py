@@ -70,7 +70,7 @@ def _neighbours(
     max_distance: float | None,
     period: np.ndarray | None = None,
 ) -> xr.DataArray:
-    """With `period`, a mask along time, for stations that will be cut to it while neighbours are not."""
+    """`period`, a mask along time, is for stations that will be cut to it while neighbours stay whole."""
     _check_network(data, along)
     check_count("count", count, 1)
     reach = _reach(max_distance)
@@ -87,7 +87,7 @@ def _neighbours(
 
     def overlaps_and_adds(station: int, others: np.ndarray) -> np.ndarray:
         own, theirs = as_target[station], observed[others]
-        return (theirs & own).any(axis=1) & (theirs & ~own).any(axis=1)
+        return (theirs & own).any(axis=1) & (theirs & ~own).any(axis=1) & (others != station)
 
     can_gain = as_target.any(axis=1) & (np.bitwise_or.reduce(observed) & ~as_target).any(axis=1)
     chosen = sphere.nearest_suitable(places, can_gain, count, reach, overlaps_and_adds)

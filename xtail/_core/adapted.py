@@ -8,7 +8,16 @@ from itertools import combinations
 import numpy as np
 
 from xtail._core import choose, diagnose, matrices
-from xtail._core.dependence import Overlap, all_weak, outer, overlap, related_in, tail_copula, tail_dependence
+from xtail._core.dependence import (
+    Overlap,
+    dependence_on_target,
+    outer,
+    overlap,
+    related_flags,
+    related_in,
+    tail_copula,
+    tail_dependence,
+)
 from xtail._core.flags import NO_ESTIMATE, Flag, first_reason, flag
 from xtail._core.hill import hill
 from xtail._core.job import Estimates, Ranks
@@ -23,7 +32,7 @@ def adapted_hill(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
     alone, rows, related = hill(tails, ranks, dated), overlap(tails), related_in(tails)
     k, n = ranks.k[..., None], tails.target.n[:, None, None]
     k_paired = choose.proportional(k, rows.paired, n)
-    dependence = np.stack([tail_dependence(tails, 0, j, ranks.k) for j in related], axis=-1)
+    dependence, strong = dependence_on_target(tails, ranks.k)
     if ranks.plus is None:
         k_plus, allowed = choose.proportional(k, rows.whole, n), np.True_
         h, among = _matrix_with_gaps(tails, ranks.k, dependence, rows)
@@ -48,8 +57,7 @@ def adapted_hill(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
     doubts = (
         alone["flags"]
         | flag(Flag.TIES, (used & tied).any(axis=-1))
-        | flag(Flag.RELATED_UNUSED, ~used.all(axis=-1))
-        | flag(Flag.RELATED_WEAK, all_weak(dependence, k_paired, rows.paired, used))
+        | related_flags(used, strong)
         | flag(Flag.RELATED_SHIFTED, shifted.any(axis=-1))
     )
     failure = alone["flags"] & np.int32(NO_ESTIMATE)
@@ -63,7 +71,7 @@ def adapted_hill(tails: Tails, ranks: Ranks, dated: bool) -> Estimates:
         "variance_reduction": reduction,
         "n_paired": rows.paired[:, 0],
         "n_related": rows.whole[:, 0],
-        "tail_dependence": np.where(k_paired > 0, dependence, np.nan),
+        "tail_dependence": dependence,
         "flags": diagnose.settle(failure, doubts),
     }
 
@@ -83,7 +91,9 @@ def _matrix_with_gaps(
     n = tails.target.n[:, None, None]
     copula = np.ones(dependence.shape + dependence.shape[-1:])
     for i, j in combinations(related_in(tails), 2):
-        copula[..., i - 1, j - 1] = copula[..., j - 1, i - 1] = tail_dependence(tails, i, j, k)
+        copula[..., i - 1, j - 1] = copula[..., j - 1, i - 1] = np.nan_to_num(
+            tail_dependence(tails, i, j, k)[0]
+        )
     return dependence * (n * rows.with_target), copula * (n[..., None] * rows.among)
 
 

@@ -17,6 +17,8 @@ KNOTS = np.array([1 / 8, 1 / 2, 1, choose.CALIBRATED_REACH])
 # The GPD's index rests on the very largest values, so it needs the deepest knot even where that is noisy.
 FEWEST_IN_KNOT = {"pareto": 10, "gpd": 3}  # paired rows expected beyond a knot, for it to be kept
 SHRINKAGE = {"pareto": 1.0, "gpd": 0.3}  # of a control, over the number of values beyond its knot
+# Noise in the regression flatters the saving once and costs as much again; more, in a nonlinear fit.
+NOISE_COST = {"pareto": 2, "gpd": 3}
 LARGEST_MASS = 4
 
 
@@ -30,6 +32,7 @@ class Ranked(NamedTuple):
     shares: list[np.ndarray]  # of its record that each of those stands for
     usable: np.ndarray  # (series, related)
     overlap: Overlap
+    strong: np.ndarray  # (series, related): more tail dependent than chance, at the k in hand
 
 
 class Calibration(NamedTuple):
@@ -37,7 +40,8 @@ class Calibration(NamedTuple):
     active: np.ndarray  # rows where some control is not at its floor
     gram: np.ndarray  # G'G over the whole target
     sensitivity: np.ndarray  # n dot(a_j, a_1) / n_j for each control, so that n B = G x sensitivity
-    precision: np.ndarray  # pinv(V)
+    covariance: np.ndarray  # V
+    precision: np.ndarray  # pinv(V), after shrinkage
     masses: np.ndarray
     used: np.ndarray  # (series, related)
     surprise: np.ndarray  # the largest squared z of a shift D, over the limit for so many tests
@@ -56,7 +60,7 @@ def rank(tails: Tails, order: np.ndarray) -> Ranked:
     in_tops = [_log_probability(top, top.values, *top.spans(top.depth)) for top in tops]
     observed = 1.0 * ~np.isnan(np.stack(columns, axis=1))
     together = observed @ observed.swapaxes(1, 2)
-    return Ranked(np.stack(in_rows, axis=1), observed, together, in_tops, shares, usable, rows)
+    return Ranked(np.stack(in_rows, axis=1), observed, together, in_tops, shares, usable, rows, usable)
 
 
 def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calibration:
@@ -66,7 +70,8 @@ def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calib
     paired, whole, all_three, with_target, among = (each[:, 0][..., owner] for each in ranked.overlap)
     all_three, among, n_paired = all_three[:, owner], among[:, owner], np.maximum(paired, 1)
     knots = np.tile(KNOTS, related) * k[:, None]
-    kept = ranked.usable[:, owner] & (knots * paired >= FEWEST_IN_KNOT[model] * n[:, None])
+    possible = ranked.usable[:, owner] & (knots * paired >= FEWEST_IN_KNOT[model] * n[:, None])
+    kept = possible & ranked.strong[:, owner]  # the controls of a weak variable would add only noise
     log_knots = np.where(kept, np.log(knots / n[:, None]), -np.inf)
 
     g = np.fmax(log_knots[..., None] - ranked.in_rows[:, owner], 0)
@@ -87,12 +92,15 @@ def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calib
     z_squared = shift**2 / ((whole_square - whole_mean**2) * np.einsum("...aa->...a", among))
     testable = kept & (knots * (whole - paired) >= 10 * n[:, None]) & (whole_mean > 0)
     surprise = np.where(testable, z_squared, 0).max(axis=1) / diagnose.shift_limit(testable.sum(axis=1))
-    informative = kept & (mean > 0) & (whole_square > 1.000001 * whole_mean**2)
-    used = informative.reshape(series, related, -1).any(axis=-1)
-    return Calibration(controls, g.any(axis=1), gram, sensitivity, precision, masses, used, surprise)
+    used = np.where(kept, mean > 0, possible).reshape(series, related, -1).any(axis=-1)
+    return Calibration(
+        controls, g.any(axis=1), gram, sensitivity, covariance, precision, masses, used, surprise
+    )
 
 
-def remaining_covariance(calibration: Calibration, influence: np.ndarray, n: np.ndarray) -> np.ndarray:
+def remaining_covariance(
+    calibration: Calibration, influence: np.ndarray, n: np.ndarray, model: str
+) -> np.ndarray:
     """I - E^(-1/2) Delta E^(-1/2): the share of the covariance that borrowing leaves.
 
     `influence` is (series, parameter, row) and zero outside the tail, which its last parameter indicates.
@@ -103,11 +111,12 @@ def remaining_covariance(calibration: Calibration, influence: np.ndarray, n: np.
     joint = influence @ controls.swapaxes(1, 2)  # no need to centre, as the controls are
     b = joint * sensitivity[:, None]
 
-    # Estimating the regression flatters the saving once, and costs as much again.
     leverage = np.einsum("sar,sar->sr", (precision * outer(sensitivity)) @ controls, controls)
     leverage *= calibration.active | (influence[:, -1] > 0)
     residuals = influence - mean[..., None] - joint @ matrices.power(calibration.gram, -1) @ controls
-    saved = b @ precision @ b.swapaxes(1, 2) - 2 * (residuals * leverage[:, None]) @ residuals.swapaxes(1, 2)
+    gain = 2 * precision - precision @ calibration.covariance @ precision  # pinv(V), but for the shrinkage
+    noise = (residuals * leverage[:, None]) @ residuals.swapaxes(1, 2)
+    saved = b @ gain @ b.swapaxes(1, 2) - NOISE_COST[model] * noise
 
     unit = outer(np.einsum("...ii->...i", own) ** -0.5)
     whiten = matrices.power(own * unit, -0.5)

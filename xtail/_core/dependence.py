@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xtail._core import choose, diagnose
+from xtail._core.flags import Flag, flag
 from xtail._core.rows import count_both
 from xtail._core.tails import Tails
 
@@ -51,30 +52,41 @@ def tail_copula(
     tails: Tails, i: int, j: int, k: np.ndarray, rank_i: np.ndarray, rank_j: np.ndarray
 ) -> np.ndarray:
     """R = #{both at least their order statistics of these ranks} / k, scaled back where ties inflate it."""
+    both, each = _joint(tails, i, j, rank_i, rank_j)
+    ranks = rank_i * rank_j
+    return np.where(ranks > 0, both / each * np.sqrt(ranks) / k, 0)
+
+
+def tail_dependence(tails: Tails, i: int, j: int, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R(1, 1), with the target's k scaled to the pair's rows, and whether it is more than chance."""
+    n = tails.pairs[i, j].first.n[:, None]
+    own_k = choose.proportional(k, n, tails.target.n[:, None])
+    both, each = _joint(tails, i, j, own_k, own_k)
+    return np.where(own_k > 0, both / each, np.nan), diagnose.more_than_chance(both, each, n)
+
+
+def dependence_on_target(tails: Tails, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `tail_dependence` of each related variable."""
+    copula, strong = zip(*(tail_dependence(tails, 0, j, k) for j in related_in(tails)), strict=True)
+    return np.stack(copula, axis=-1), np.stack(strong, axis=-1)
+
+
+def related_flags(used: np.ndarray, strong: np.ndarray) -> np.ndarray:
+    weak = used.any(axis=-1) & ~(strong & used).any(axis=-1)
+    return flag(Flag.RELATED_UNUSED, ~used.all(axis=-1)) | flag(Flag.RELATED_WEAK, weak)
+
+
+def _joint(
+    tails: Tails, i: int, j: int, rank_i: np.ndarray, rank_j: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many rows reach both order statistics, and the geometric mean of how many reach each."""
     pair, rows = tails.pairs[i, j], tails.whole_rows
     cut_i, cut_j = pair.first.at(rank_i - 1), pair.second.at(rank_j - 1)
     both = count_both(rows.values[i], rows.values[j], cut_i, cut_j)
     if pair.corner.any():
-        both += pair.corner[:, None] * (
-            (cut_i == pair.first.last[:, None]) & (cut_j == pair.second.last[:, None])
-        )
-    reached = pair.first.span_at(rank_i - 1)[1] * pair.second.span_at(rank_j - 1)[1]
-    ranks = rank_i * rank_j
-    return np.where(ranks > 0, both / k * np.sqrt(ranks / reached), 0)
-
-
-def tail_dependence(tails: Tails, i: int, j: int, k: np.ndarray) -> np.ndarray:
-    """R(1, 1), with the target's k scaled to the rows that the pair has."""
-    own_k = choose.proportional(k, tails.pairs[i, j].first.n[:, None], tails.target.n[:, None])
-    return tail_copula(tails, i, j, own_k, own_k, own_k)
-
-
-def all_weak(
-    dependence: np.ndarray, k_paired: np.ndarray, paired: np.ndarray, used: np.ndarray
-) -> np.ndarray:
-    """Whether some related variable is used, and none is more tail dependent than chance."""
-    strong = diagnose.more_than_chance(dependence * k_paired, k_paired, paired)
-    return used.any(axis=-1) & ~(strong & used).any(axis=-1)
+        at_corner = (cut_i == pair.first.last[:, None]) & (cut_j == pair.second.last[:, None])
+        both = both + pair.corner[:, None] * at_corner
+    return both, np.sqrt(pair.first.span_at(rank_i - 1)[1] * pair.second.span_at(rank_j - 1)[1])
 
 
 def outer(vector: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from xtail._core import calibrate, censoring, choose, diagnose, gpd, serial, weighted
-from xtail._core.dependence import all_weak, related_in, tail_dependence
+from xtail._core.dependence import dependence_on_target, related_flags, related_in
 from xtail._core.flags import Flag, flag
 from xtail._core.job import Estimates, Ranks
 from xtail._core.logs import log_moments
@@ -18,30 +18,29 @@ _FITS = {"pareto": weighted.fit_pareto, "gpd": weighted.fit_gpd}
 
 def fit(tails: Tails, ranks: Ranks, model: str, block: Block, dated: bool) -> Estimates:
     top, censored = tails.target, censoring.sort_target(tails)
-    order = censoring.descending(tails)
-    ranked = calibrate.rank(tails, order) if related_in(tails) else None
-    columns = []
-    for k in ranks.k.T:
+    columns, related = [], {}
+    if related_in(tails):
+        ranked, (dependence, strong) = (
+            calibrate.rank(tails, censoring.descending(tails)),
+            dependence_on_target(tails, ranks.k),
+        )
+        rows = ranked.overlap
+        related = {
+            "n_paired": rows.paired[:, 0],
+            "n_related": rows.whole[:, 0],
+            "tail_dependence": dependence,
+        }
+    for column, k in enumerate(ranks.k.T):
         depth = choose.calibrated_depth(int(k.clip(0, top.depth).max())) + 1
         largest = Largest.of(top, depth, None if censored is None else censored.marks)
-        columns.append(_at_one_k(tails, largest, ranked, censored, k, model, block, dated))
-    estimates = {name: np.stack([column[name] for column in columns], axis=1) for name in columns[0]}
+        at_k = ranked._replace(strong=strong[:, column]) if related else None
+        columns.append(_at_one_k(tails, largest, at_k, censored, k, model, block, dated))
+    estimates = related | {name: np.stack([each[name] for each in columns], axis=1) for name in columns[0]}
 
-    k, doubts = ranks.k, estimates["flags"]
-    doubts |= diagnose.repeated_values(top, k, censored)
+    k = ranks.k
+    doubts = estimates["flags"] | diagnose.repeated_values(top, k, censored)
     if model == "pareto":
         doubts |= diagnose.not_pareto(top, ranks, censored, log_moments(top, k))
-    if ranked is not None:
-        paired, used = ranked.overlap.paired, estimates.pop("used")
-        k_paired = choose.proportional(k[..., None], paired, top.n[:, None, None])
-        dependence = np.stack([tail_dependence(tails, 0, j, k) for j in related_in(tails)], axis=-1)
-        doubts |= flag(Flag.RELATED_UNUSED, ~used.all(axis=-1))
-        doubts |= flag(Flag.RELATED_WEAK, all_weak(dependence, k_paired, paired, used))
-        estimates |= {
-            "n_paired": paired[:, 0],
-            "n_related": ranked.overlap.whole[:, 0],
-            "tail_dependence": np.where(k_paired > 0, dependence, np.nan),
-        }
     unsolved = ~(np.isfinite(estimates["gamma"]) & (estimates["gamma_se"] > 0) & (estimates["scale"] > 0))
     failure = diagnose.failure(top, k, logarithms=model == "pareto", degenerate=unsolved)
     return estimates | {"n": top.n, "flags": diagnose.settle(failure, doubts)}
@@ -63,8 +62,10 @@ def _at_one_k(
     remaining = np.eye(alone.deviations.shape[-1] + 1)
     if ranked is not None:
         fitted, remaining, used, surprise = _borrow(largest, ranked, alone, k, n, model)
-        estimates |= {"gamma_alone": alone.gamma, "used": used}
-        estimates["flags"] |= flag(Flag.RELATED_SHIFTED, surprise > factor)
+        estimates["gamma_alone"] = alone.gamma
+        estimates["flags"] |= related_flags(used, ranked.strong) | flag(
+            Flag.RELATED_SHIFTED, surprise > factor
+        )
 
     probability, probability_variance = fitted.k / n, (1 - fitted.k / n) / fitted.k
     if censored is not None:  # claims are capped below the threshold too
@@ -98,12 +99,13 @@ def _borrow(
     calibration = calibrate.calibrate(ranked, k, n, model)
     fitted = _FITS[model](largest, weighted.spread_over_ties(largest, calibration.masses, k), k)
     influence = weighted.resized(weighted.influence(largest, fitted, model), calibration.masses.shape[1])
-    remaining = calibrate.remaining_covariance(calibration, influence, n)
+    remaining = calibrate.remaining_covariance(calibration, influence, n, model)
 
     # Where the reweighted sample cannot be fitted, the target's own may still be.
-    solved = np.isfinite(fitted.gamma) & (fitted.scale > 0) & calibration.used.any(axis=1)
-    fitted = Fitted(*(np.where(solved, ours.T, own.T).T for ours, own in zip(fitted, alone, strict=True)))
-    remaining[~solved] = np.eye(remaining.shape[-1])
+    solved = np.isfinite(fitted.gamma) & (fitted.scale > 0)
+    borrowed = solved & (calibration.used & ranked.strong).any(axis=1)
+    fitted = Fitted(*(np.where(borrowed, ours.T, own.T).T for ours, own in zip(fitted, alone, strict=True)))
+    remaining[~borrowed] = np.eye(remaining.shape[-1])
     return fitted, remaining, calibration.used & solved[:, None], calibration.surprise
 
 

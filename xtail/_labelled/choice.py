@@ -97,8 +97,9 @@ def _labelled(
     coords = {
         key: coord.variable for key, coord in value.coords.items() if coord.dims and own >= set(coord.dims)
     }
-    if len(own) == value.ndim and value.chunks is None:
-        coords.setdefault(label, xr.Variable(value.dims, value.values, attrs))
+    # The risk measures read `over`, so a threshold is kept even where each series has its own.
+    if (len(own) == value.ndim and value.chunks is None) or (name == "threshold" and label not in value.dims):
+        coords.setdefault(label, xr.Variable(value.dims, value.data, attrs))
     return value.variable, coords
 
 

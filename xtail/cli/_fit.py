@@ -80,6 +80,6 @@ def _heading(result: xr.Dataset, batch: _inputs.Batch, options: Fit) -> str:
     if "related" in result.dims:
         heading += f", borrowing from {', '.join(map(str, result['related'].values))}"
     if result["gamma"].size > 1:
-        sizes = " x ".join(f"{size:,} {dim}" for dim, size in result["gamma"].sizes.items())
+        sizes = ", ".join(f"{dim}: {size:,}" for dim, size in result["gamma"].sizes.items())
         heading += f"; {sizes}; {options.confidence * 100:g}% intervals"
     return heading

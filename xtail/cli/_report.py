@@ -23,7 +23,6 @@ _TITLES = {
     "tail_quantile": "level at p = {}",
     "tail_probability": "P(X > {})",
     "expected_shortfall": "shortfall at p = {}",
-    "layer_premium": "layer premium",
 }
 _PLAIN = {"n": "n", "k_used": "k used", "threshold": "threshold"}
 _BORROWED = {"gamma_alone": "gamma alone", "variance_reduction": "variance saved"}
@@ -90,8 +89,14 @@ def _lines(result: xr.Dataset, measures: Mapping[str, xr.Dataset]) -> Iterator[L
     for name, measure in measures.items():
         asked = next((dim for dim in measure.dims if dim not in result.dims), None)
         for part in [measure.isel({asked: i}) for i in range(measure.sizes[asked])] if asked else [measure]:
-            title = _TITLES[name].format(asked and label_text(part[asked].item()))
+            title = _TITLES[name].format(label_text(part[asked].item())) if asked else _layer_title(part)
             yield _with_units(title, part["estimate"]), part["estimate"], part
+
+
+def _layer_title(premium: xr.Dataset) -> str:
+    width, retention = premium["width"].item(), premium["retention"].item()
+    layer = f"{'unlimited' if np.isinf(width) else number(width)} xs {number(retention)}"
+    return f"{premium.attrs['measure']}, {layer}"
 
 
 def _with_units(title: str, values: xr.DataArray) -> str:
