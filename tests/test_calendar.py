@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xtail._labelled.calendar import cadence
+from xtail._labelled.inputs.calendar import cadence
 
 DAYS = pd.date_range("1990-01-01", "2009-12-31")
 HOURS = pd.date_range("1990-01-01", "1993-12-31 23:00", freq="h")

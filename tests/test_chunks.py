@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xtail
-from xtail._labelled import layout
+from xtail._labelled.engine import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 

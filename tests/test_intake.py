@@ -5,8 +5,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xtail._labelled.grids import conform
-from xtail._labelled.intake import take_sample
+from xtail._labelled.inputs.grids import conform
+from xtail._labelled.inputs.intake import take_sample
 
 DAYS = pd.date_range("2000-01-01", periods=40)
 LATITUDES = np.linspace(40.1, 49.7, 7)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from xtail._core import bits, scan
-from xtail._core.top import take_top
+from xtail._core.reading import bits, scan
+from xtail._core.reading.top import take_top
 
 SERIES, LENGTH = 70, 6001
 TIME = np.arange(LENGTH)

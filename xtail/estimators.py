@@ -7,12 +7,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xtail._core import adapted
-from xtail._core import fit as calibrated
-from xtail._core import hill as logarithmic
+from xtail._core.estimators import adapted
+from xtail._core.estimators import fit as calibrated
+from xtail._core.estimators import hill as logarithmic
 from xtail._labelled import schema
-from xtail._labelled.choice import check_model, take_choice
-from xtail._labelled.intake import take_sample
+from xtail._labelled.inputs.choice import check_model, take_choice
+from xtail._labelled.inputs.intake import take_sample
 from xtail._labelled.result import estimate
 
 __all__ = ["adapted_hill", "fit", "hill", "moment"]

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xtail._core.risk import PREMIUM, QUANTILE, SHORTFALL, SURVIVAL
+from xtail._core.risk.assessment import PREMIUM, QUANTILE, SHORTFALL, SURVIVAL
 from xtail._labelled.assess import Question
 
 __all__ = [

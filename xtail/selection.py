@@ -6,8 +6,8 @@ from typing import Any, Literal
 import xarray as xr
 
 from xtail._core.job import Job, chosen_k
-from xtail._labelled.choice import check_model, take_choice
-from xtail._labelled.intake import take_sample
+from xtail._labelled.inputs.choice import check_model, take_choice
+from xtail._labelled.inputs.intake import take_sample
 from xtail._labelled.result import compute
 
 __all__ = ["select_k"]

@@ -11,8 +11,8 @@ import xarray as xr
 from xtail._core import sphere
 from xtail._core.codes import DEFAULT_FILLS
 from xtail._core.families import check_count
-from xtail._labelled.positions import as_places, find_positions
-from xtail._labelled.sample import measurements
+from xtail._labelled.inputs.positions import as_places, find_positions
+from xtail._labelled.inputs.sample import measurements
 
 __all__ = ["nearest_cells", "neighbours"]
 

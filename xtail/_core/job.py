@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from xtail._core import bits, choose, scan
-from xtail._core.slab import Slab
-from xtail._core.tails import Needs, Tails, extend
+from xtail._core.estimators import choose
+from xtail._core.reading import bits, scan
+from xtail._core.reading.slab import Slab
+from xtail._core.reading.tails import Needs, Tails, extend
 
 Rule = Literal["k", "fraction", "threshold", "pareto", "gpd"]  # the last two choose k for that model
 Estimates = dict[str, np.ndarray]

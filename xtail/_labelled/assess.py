@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtail._core import risk
 from xtail._core.flags import Flag
+from xtail._core.risk import assessment
 from xtail._labelled import schema
-from xtail._labelled.choice import numbers
-from xtail._labelled.grids import check_broadcast, conform
+from xtail._labelled.inputs.choice import numbers
+from xtail._labelled.inputs.grids import check_broadcast, conform
 from xtail._labelled.result import check_free, provenance, warn_of_flags
 
 _NEEDED = (
@@ -80,7 +80,7 @@ class Question:
         self._gaps.append((Flag.UNKNOWN_RATE, self._rate.isnull() & self.result["gamma"].notnull()))
         return self._rate * self.result["extremal_index"] if clusters else self._rate
 
-    def assess(self, measure: risk.Measure, *arguments: xr.DataArray) -> list[xr.DataArray]:
+    def assess(self, measure: assessment.Measure, *arguments: xr.DataArray) -> list[xr.DataArray]:
         """The estimate, its lower and upper limits, and the flags."""
         result = self.result
         inputs = {name: result[name] for name in (*_NEEDED, *schema.GPD_REGION) if name in result}
@@ -139,8 +139,10 @@ class Question:
         return array.where(array.copy(data=is_valid(array.data))) if array.chunks else array
 
 
-def _assess(measure: risk.Measure, names: tuple[str, ...], *arrays: np.ndarray) -> tuple[np.ndarray, ...]:
-    return risk.assess(measure, dict(zip(names, arrays, strict=False)), list(arrays[len(names) :]))
+def _assess(
+    measure: assessment.Measure, names: tuple[str, ...], *arrays: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    return assessment.assess(measure, dict(zip(names, arrays, strict=False)), list(arrays[len(names) :]))
 
 
 def _check_result(result: Any) -> None:

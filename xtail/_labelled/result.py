@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtail._core.complete import Events, complete
+from xtail._core.estimators.complete import Events, complete
 from xtail._core.flags import ADVICE, NO_ESTIMATE, Flag, TailWarning
 from xtail._core.job import Estimates, Job, Ranks
-from xtail._core.tails import Tails
-from xtail._labelled import blocks, schema
-from xtail._labelled.calendar import cadence
-from xtail._labelled.choice import Choice
-from xtail._labelled.sample import Sample
+from xtail._core.reading.tails import Tails
+from xtail._labelled import schema
+from xtail._labelled.engine import blocks
+from xtail._labelled.inputs.calendar import cadence
+from xtail._labelled.inputs.choice import Choice
+from xtail._labelled.inputs.sample import Sample
 from xtail._version import __version__
 
 _EVERY_FLAG = ~Flag(0)
@@ -91,7 +92,7 @@ def compute(job: Job, sample: Sample, choice: Choice, names: tuple[str, ...]) ->
     block = blocks.Block.of(sample)
     inputs = [*(record.values for record in block.records), *choice.given]
     if any(hasattr(each, "dask") for each in inputs):
-        from xtail._labelled.graph import run_lazily
+        from xtail._labelled.engine.graph import run_lazily
 
         arrays = run_lazily(job, outputs, block, choice.given)
     else:

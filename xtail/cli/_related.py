@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import xtail
-from xtail._labelled.positions import find_positions
+from xtail._labelled.inputs.positions import find_positions
 from xtail.cli import _groups, _mending
 from xtail.cli._errors import InputError, listed
 from xtail.cli._options import Fit

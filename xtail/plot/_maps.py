@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from xtail._core.flags import Flag, has
-from xtail._labelled.positions import find_positions
+from xtail._labelled.inputs.positions import find_positions
 from xtail.plot import _results, _style
 
 _MAX_DOTS = 70  # along a side of a grid

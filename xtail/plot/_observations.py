@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from xtail._core.codes import DEFAULT_FILLS
-from xtail._core.slab import as_floats
-from xtail._labelled.intake import take_sample
-from xtail._labelled.sample import Record, Sample
+from xtail._core.reading.slab import as_floats
+from xtail._labelled.inputs.intake import take_sample
+from xtail._labelled.inputs.sample import Record, Sample
 
 
 class Ranked(NamedTuple):

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from scipy.stats import rankdata
 
-from xtail._core import measures
 from xtail._core.flags import TailWarning
+from xtail._core.risk import measures
 from xtail._labelled.assess import Question
 from xtail.plot import _observations, _results, _style
 from xtail.plot._observations import Ranked

@@ -1,0 +1,1 @@
+"""Risk measures and their intervals, from an estimated tail."""

@@ -1,0 +1,1 @@
+"""Runs a job on a Sample: in memory, or as a dask graph."""

@@ -1,0 +1,143 @@
+"""Run a job on a block of series that is in memory, tile by tile."""
+
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xtail._core import job as steps
+from xtail._core.job import Estimates, Given, Job
+from xtail._core.reading.slab import Slab, Stretch, as_floats
+from xtail._labelled.inputs.sample import Record, Sample
+
+TILE_BYTES = 80 << 20  # wide tiles keep time-first reads long, and NumPy's calls few
+_WORTH_A_THREAD = 1 << 20
+
+Shape = tuple[int, ...]
+Index = tuple[slice, ...]
+
+
+class Output(NamedTuple):
+    dtype: type
+    trailing: Shape  # after the batch axes
+
+
+@dataclass(frozen=True)
+class Block:
+    """Records over the same series. The first is the target; the censoring marks, if any, are last."""
+
+    records: tuple[Record, ...]
+    shape: Shape
+    censored: bool
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Block":
+        marks = () if sample.censored is None else (sample.censored,)
+        return cls((sample.target, *sample.related, *marks), tuple(sample.sizes.values()), bool(marks))
+
+    def holding(self, arrays: Iterable[Any]) -> "Block":
+        records = (replace(record, values=array) for record, array in zip(self.records, arrays, strict=True))
+        return replace(self, records=tuple(records))
+
+    @property
+    def series_bytes(self) -> int:
+        return max(sum(len(record.rows) * max(record.values.itemsize, 4) for record in self.records), 1)
+
+    def slab(self, index: Index) -> Slab:
+        target, *others = (
+            Stretch(as_floats(tile(record.values, self.shape, index), record.missing), record.rows)
+            for record in self.records
+        )
+        return Slab(target, others.pop() if self.censored else None, tuple(others))
+
+
+def tile(values: np.ndarray, shape: Shape, index: Index) -> np.ndarray:
+    """A view of some series, broadcast along the axes that the array lacks."""
+    if np.ma.isMaskedArray(values):
+        return np.ma.array(
+            tile(values.data, shape, index), mask=tile(np.ma.getmaskarray(values), shape, index)
+        )
+    return np.broadcast_to(values, (*shape, values.shape[-1]))[index]
+
+
+def given_in(given: Given, shape: Shape, index: Index) -> Given:
+    value, k_plus = (
+        None if each is None else tile(each, shape, index).reshape(-1, each.shape[-1]) for each in given
+    )
+    assert value is not None
+    return Given(value, k_plus)
+
+
+def split(shape: Shape, parts: int) -> tuple[Shape, ...]:
+    """Chunk sizes that cut a shape into at least so many parts, each one run of its flattened series."""
+    chunks = []
+    for size in shape:
+        cuts = min(size, parts)
+        chunks.append(tuple(size // cuts + (i < size % cuts) for i in range(cuts)))
+        parts = -(-parts // size)
+    return tuple(chunks)
+
+
+def indices(chunks: tuple[Shape, ...]) -> list[Index]:
+    edges = ([0, *itertools.accumulate(sizes)] for sizes in chunks)
+    return list(itertools.product(*([slice(*pair) for pair in itertools.pairwise(each)] for each in edges)))
+
+
+def allocate(outputs: dict[str, Output], shape: Shape) -> Estimates:
+    return {name: np.empty(shape + output.trailing, output.dtype) for name, output in outputs.items()}
+
+
+def store(batches: Iterator[tuple[slice, Estimates]], arrays: Estimates, index: Index) -> None:
+    for batch, estimates in batches:
+        for name, array in arrays.items():
+            flat = (array[index] if index else array).reshape(
+                -1, *array.shape[len(index) :]
+            )  # a view: see `split`
+            flat[batch] = estimates[name].reshape(-1, *flat.shape[1:])
+
+
+def run_block(
+    job: Job, outputs: dict[str, Output], block: Block, given: Given, threads: int = 1
+) -> Estimates:
+    arrays, series = allocate(outputs, block.shape), math.prod(block.shape)
+    if not series:
+        return arrays
+
+    def run_tile(index: Index) -> None:
+        store(steps.run(job, given_in(given, block.shape, index), block.slab(index)), arrays, index)
+
+    size = series * block.series_bytes
+    threads = min(threads, 1 + size // _WORTH_A_THREAD)
+    # Where k is not given, a large part of each record may be kept.
+    limit = TILE_BYTES if job.rule in ("k", "fraction") and not job.censored else TILE_BYTES // 2
+    tiles = indices(split(block.shape, threads * -(-size // (threads * limit))))
+    _call_all([partial(run_tile, index) for index in tiles], threads)
+    return arrays
+
+
+def local_threads() -> int:
+    """As many as dask would use; one where the caller is already one thread of several."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    synchronous = dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
+    if synchronous or threading.current_thread() is not threading.main_thread():
+        return 1
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def _call_all(calls: list[Callable[[], None]], threads: int) -> None:
+    if min(threads, len(calls)) == 1:
+        for call in calls:
+            call()
+        return
+    from dask import threaded
+    from dask.task_spec import Task
+
+    graph = {("xtail-tile", i): Task(("xtail-tile", i), call) for i, call in enumerate(calls)}
+    threaded.get(graph, list(graph))

@@ -1,0 +1,135 @@
+"""Decide how lazy records are read: in which groups of series, and in which stretches of time.
+
+The largest record's chunks lead, so that it is never rechunked; the others are cut to match.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from xtail._core.job import Given
+from xtail._labelled.engine.blocks import Block, Shape, split
+from xtail._labelled.inputs.sample import Record
+
+# Extending Tails copies them, so a stretch must be long enough, and large enough, to be worth it.
+STRETCH_ROWS = 256
+STRETCH_BYTES = 32 << 20
+PIECE_BYTES = 24 << 20  # a group's stretch is shared out among tasks in pieces of about this size
+
+Chunks = tuple[Shape, ...]
+
+
+class Layout(NamedTuple):
+    groups: Chunks  # along the batch axes
+    cuts: Shape  # into how many pieces a group is cut along each of them
+    arrays: list[da.Array]  # each record, with a chunk for each group and each stretch in which it has rows
+    stretches: list[
+        Block
+    ]  # in place of values, records hold their chunk's number or, with no rows, no values
+    given: list[da.Array]
+
+    def given_for(self, group: Shape) -> Task:
+        return Task(None, Given, *(TaskRef(chunk_key(array, group, 0)) for array in self.given))
+
+    def of_target(self) -> list[Block]:
+        """The stretches of the target alone."""
+        stretches = [each for each in self.stretches if each.records[0].rows.size] or self.stretches[:1]
+        return [replace(each, records=each.records[:1], censored=False) for each in stretches]
+
+    def pieces_of(self, group: Shape) -> tuple[Chunks, Shape]:
+        """The sizes of a group's pieces, and its first piece's position among all."""
+        axes = list(zip(self.groups, self.cuts, group, strict=True))
+        sizes = tuple(split((along[i],), cuts)[0] for along, cuts, i in axes)
+        return sizes, tuple(sum(min(size, cuts) for size in along[:i]) for along, cuts, i in axes)
+
+    @property
+    def piece_chunks(self) -> Chunks:
+        return tuple(
+            tuple(piece for size in along for piece in split((size,), cuts)[0])
+            for along, cuts in zip(self.groups, self.cuts, strict=True)
+        )
+
+
+def lay_out(block: Block, given: Given) -> Layout:
+    lazy = [record for record in block.records if isinstance(record.values, da.Array)]
+    lazy.sort(key=lambda record: -record.values.nbytes)
+    groups = tuple(
+        next(
+            (_nonzero(each.values.chunks[axis]) for each in lazy if each.values.shape[axis] == size), (size,)
+        )
+        for axis, size in enumerate(block.shape)
+    )
+    largest = tuple(map(max, groups))
+    row_bytes = np.array([math.prod(largest) * record.values.itemsize for record in block.records])
+    edges = _merged(_chunk_edges(lazy), block, row_bytes)
+
+    parts = [_in_stretches(record, edges) for record in block.records]
+    lengths = np.array([[len(each.rows) for each in part] for part in parts])
+    cuts = split(largest, max(-(-int((row_bytes @ lengths).max()) // PIECE_BYTES), 1))
+    return Layout(
+        groups,
+        tuple(map(len, cuts)),
+        [
+            _chunked(record.values, groups, _nonzero(sizes.tolist()))
+            for record, sizes in zip(block.records, lengths, strict=True)
+        ],
+        [replace(block, records=records) for records in zip(*parts, strict=True)],
+        [_chunked(each, groups, each.shape[-1:]) for each in given if each is not None],
+    )
+
+
+def each_chunk(chunks: Chunks) -> list[tuple[Shape, Shape]]:
+    """Each chunk's position and shape."""
+    return list(zip(np.ndindex(*map(len, chunks)), itertools.product(*chunks), strict=True))
+
+
+def chunk_key(array: da.Array, group: Shape, number: int) -> tuple[Any, ...]:
+    position = (i if count > 1 else 0 for i, count in zip(group, array.numblocks, strict=False))
+    return (array.name, *position, number)
+
+
+def _chunk_edges(lazy: list[Record]) -> list[int]:
+    """The rows where the leading record's chunks start, and those of the others where it has none."""
+    starts: set[int] = set()
+    covered = range(0)
+    for record in (record for record in lazy if record.rows.size):
+        own = record.rows[np.cumsum((0, *_nonzero(record.values.chunks[-1])[:-1]))]
+        starts.update(row for row in own.tolist() if row not in covered)
+        covered = covered or range(record.rows[0], record.rows[-1] + 1)
+    return sorted(starts)[1:]
+
+
+def _merged(edges: list[int], block: Block, row_bytes: np.ndarray) -> list[int]:
+    """Drop the edges that would make a stretch too small."""
+    before = np.array([np.searchsorted(record.rows, edges) for record in block.records]).T
+    kept, previous = [], np.zeros(len(block.records), int)
+    for edge, rows in zip(edges, before, strict=True):
+        if (rows - previous).max() >= STRETCH_ROWS and (rows - previous) @ row_bytes >= STRETCH_BYTES:
+            kept.append(edge)
+            previous = rows
+    return kept
+
+
+def _in_stretches(record: Record, edges: list[int]) -> list[Record]:
+    numbers, nothing = (
+        itertools.count(),
+        np.empty((1,) * (record.values.ndim - 1) + (0,), record.values.dtype),
+    )
+    parts = np.split(record.rows, np.searchsorted(record.rows, edges))
+    return [replace(record, values=next(numbers) if rows.size else nothing, rows=rows) for rows in parts]
+
+
+def _chunked(values: Any, groups: Chunks, last: Shape) -> da.Array:
+    batch = (sizes if size == sum(sizes) else (1,) for size, sizes in zip(values.shape, groups, strict=False))
+    if isinstance(values, da.Array):
+        return values.rechunk((*batch, last), method="tasks")
+    return da.from_array(values, (*batch, last), name=False)
+
+
+def _nonzero(sizes: Any) -> Shape:
+    return tuple(size for size in sizes if size) or (0,)

@@ -1,0 +1,85 @@
+"""Pace the reading of chunks, so that it keeps only a little ahead of their use.
+
+Left alone, dask would read whenever a thread is idle, and would hold a chunk that two passes need from the
+first to the second. So each pass gets its own copy of the tasks that read, made to wait for earlier work.
+"""
+
+import sys
+from collections.abc import Hashable
+from typing import Any
+
+import dask.array as da
+from dask._task_spec import convert_legacy_graph
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, Task, TaskRef
+
+from xtail._labelled.engine.blocks import local_threads
+
+Graph = dict[Hashable, Any]
+
+
+class Reader:
+    """Copies into a graph the tasks behind the chunks of some arrays."""
+
+    def __init__(self, arrays: list[da.Array], graph: Graph, name: str) -> None:
+        together = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
+        self._tasks = convert_legacy_graph(
+            dict(da.optimize(together, [array.__dask_keys__() for array in arrays]))
+        )
+        self._originals, self._graph, self._name = together, graph, name
+        self._copies: dict[Hashable, Hashable] = {}
+
+    def read(self, key: Hashable, after: list[TaskRef]) -> TaskRef:
+        """The chunk with this key, no part of which is read until `after` is done."""
+        fresh, pending = [], [key]
+        while pending:
+            each = pending.pop()
+            if each in self._copies:
+                continue
+            if isinstance(self._tasks.get(each), Task | Alias):
+                self._copies[each] = (self._name, len(self._copies))
+                fresh.append(each)
+                pending.extend(self._tasks[each].dependencies)
+            else:  # data, or a future: there is nothing to delay
+                self._copies[each] = each
+                self._graph[each] = self._tasks[each] if each in self._tasks else self._originals[each]
+        for each in fresh:
+            task, copy = self._tasks[each], self._copies[each]
+            renamed = {old: self._copies[old] for old in task.dependencies if self._copies[old] != old}
+            task = task.substitute(renamed, key=copy)
+            self._graph[copy] = task if renamed or not after else Task(copy, _first, task, *after)
+        return TaskRef(self._copies[key])
+
+
+class Pace:
+    """Lets a chunk be read once the one so many before it has been used."""
+
+    def __init__(self, in_flight: int) -> None:
+        self._in_flight, self._reads = in_flight, 0
+        self._uses: list[list[TaskRef]] = []  # for each chunk of earlier stretches, the tasks that used it
+
+    def next_read(self) -> list[TaskRef]:
+        """What the next chunk must wait for: never its own stretch."""
+        earlier = min(self._reads - self._in_flight, len(self._uses) - 1)
+        self._reads += 1
+        return self._uses[earlier] if earlier >= 0 else []
+
+    def used(self, tasks: list[TaskRef]) -> None:
+        """These tasks use all the chunks read since the last call."""
+        self._uses += [tasks] * (self._reads - len(self._uses))
+
+
+def chunks_in_flight() -> int:
+    """One for each thread that will compute, and one to spare."""
+    if "distributed" in sys.modules:
+        try:
+            return (
+                max(sum(sys.modules["distributed"].default_client().nthreads().values()), local_threads()) + 1
+            )
+        except ValueError:  # there is no client
+            pass
+    return local_threads() + 1
+
+
+def _first(value: Any, *_: Any) -> Any:
+    return value

@@ -1,0 +1,125 @@
+"""Check the arguments that say where the tail starts: k, fraction or threshold, and k_plus."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtail._core.job import Given, Rule
+from xtail._labelled.inputs.grids import conform, laid_out
+from xtail._labelled.inputs.sample import Sample
+
+# A result has a variable `threshold`, the order statistic, so the values asked for are labelled `over`.
+_LABELS = {"k": "k", "fraction": "fraction", "threshold": "over"}
+_LONG_NAMES = {
+    "k": "number of largest values asked for",
+    "fraction": "share of the observations asked for",
+    "threshold": "threshold asked for",
+    "k_plus": "number of largest values of the related variables",
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    rule: Rule
+    given: Given  # (*batch, path), NumPy or dask; a batch axis has size 1 where it broadcasts
+    dim: Hashable | None  # of the path, if there is one
+    coords: dict[Hashable, xr.Variable]
+
+
+def take_choice(sample: Sample, automatic: Rule, k_plus: Any = None, **options: Any) -> Choice:
+    given = {name: value for name, value in options.items() if value is not None}
+    if len(given) > 1:
+        raise ValueError(f"Give one of k, fraction and threshold, not {' and '.join(given)}.")
+    if k_plus is not None and "k" not in given:
+        raise ValueError("k_plus goes with k, and has its shape. Give k too, or leave k_plus out.")
+    if not given:
+        return Choice(automatic, Given(np.zeros((1,) * (len(sample.sizes) + 1)), None), None, {})
+
+    rule: Any = next(iter(given))
+    array, coords = _labelled(rule, given[rule], _LABELS[rule], sample, len(sample.target.rows))
+    extra = [dim for dim in array.dims if dim not in sample.sizes]
+    if len(extra) > 1 or sample.dim in extra:
+        raise ValueError(
+            f"{rule} has the dims {list(array.dims)}. It may have the batch dims, {list(sample.sizes)}, "
+            f"and one more of its own, but not {sample.dim!r}."
+        )
+    dim = extra[0] if extra else None
+    layout = [*sample.sizes, dim]
+    values, plus = laid_out(array.data, array.dims, layout, slice(None)), None
+    if k_plus is not None:
+        plus_array, plus_coords = _labelled("k_plus", k_plus, dim or "k", sample, sample.length)
+        _check_k_plus(array, plus_array, per_series=isinstance(k_plus, xr.DataArray))
+        plus = laid_out(plus_array.data, plus_array.dims, layout, slice(None))
+        if not isinstance(k_plus, xr.DataArray):
+            coords["k_plus"] = plus_coords[dim or "k"]
+    return Choice(rule, Given(values, plus), dim, coords)
+
+
+def check_model(model: Any) -> None:
+    if model not in ("gpd", "pareto"):
+        raise ValueError(f"Unknown model {model!r}; choose 'gpd' or 'pareto'.")
+
+
+def numbers(name: str, value: Any) -> np.ndarray:
+    """A number or a flat sequence of numbers as an array."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu" or array.ndim > 1 or not array.size:
+        raise TypeError(f"{name} must be a number, a sequence of numbers or a DataArray, not {value!r:.80}.")
+    return array
+
+
+def _labelled(
+    name: str, value: Any, label: Hashable, sample: Sample, length: int
+) -> tuple[xr.Variable, dict[Hashable, xr.Variable]]:
+    """The argument as a checked Variable, and the coordinates that it gives the result."""
+    attrs = {"long_name": _LONG_NAMES[name]}
+    if name == "threshold" and sample.units:
+        attrs["units"] = sample.units
+    if not isinstance(value, xr.DataArray):
+        values = numbers(name, value)
+        _check(name, values, sample.dim, length)
+        values = values.astype(np.int64 if name.startswith("k") else np.float64)
+        variable = xr.Variable((label,) * values.ndim, values, attrs)
+        return variable, {label: variable}
+
+    if value.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold numbers, not {value.dtype}.")
+    value = conform(value, sample.sizes, sample.coords, name)
+    own = {dim for dim in value.dims if dim not in sample.sizes}
+    if value.chunks is None:
+        known = value.values.ravel()
+        if len(own) < value.ndim:  # a value for each series may be absent, or too large for its series
+            known = known[~np.isnan(known) & ((known != 0) | (not name.startswith("k")))]
+        _check(name, known, sample.dim, length if len(own) == value.ndim else np.inf)
+    coords = {
+        key: coord.variable for key, coord in value.coords.items() if coord.dims and own >= set(coord.dims)
+    }
+    # The risk measures read `over`, so a threshold is kept even where each series has its own.
+    if (len(own) == value.ndim and value.chunks is None) or (name == "threshold" and label not in value.dims):
+        coords.setdefault(label, xr.Variable(value.dims, value.data, attrs))
+    return value.variable, coords
+
+
+def _check(name: str, values: np.ndarray, dim: Hashable, length: float) -> None:
+    if name == "threshold":
+        wrong, valid = ~np.isfinite(values), "a finite number"
+    elif name == "fraction":
+        wrong, valid = ~((values > 0) & (values < 1)), "between 0 and 1, as 0.05 is for the largest 5%"
+    else:
+        wrong = ~((values >= 1) & (values < length) & (values == np.floor(values)))
+        limit = f" to {length - 1}, as {dim!r} has length {length}" if length < np.inf else " up"
+        valid = f"a whole number from 1{limit}"
+        if name == "k" and ((values > 0) & (values < 1)).any():
+            valid += " (for a share of the observations, use fraction)"
+    if wrong.any():
+        raise ValueError(f"{name} must be {valid}; got {values[wrong].flat[0]:g}.")
+
+
+def _check_k_plus(k: xr.Variable, k_plus: xr.Variable, per_series: bool) -> None:
+    if dict(k.sizes) != dict(k_plus.sizes):
+        raise ValueError(f"k_plus must have the shape of k, {dict(k.sizes)}, not {dict(k_plus.sizes)}.")
+    if not per_series and (k_plus <= k).any():
+        raise ValueError("k_plus must be larger than k, and at most k (n + m) / n, which is its default.")

@@ -1,0 +1,333 @@
+"""Turn the objects that users pass into a Sample: which is the target, which are related, along what."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xtail._labelled.inputs.grids import check_broadcast, coords_over, grid_order, laid_out
+from xtail._labelled.inputs.pairing import Axis, onto_target, pair, pandas_axis, xarray_axis
+from xtail._labelled.inputs.sample import Record, Sample, as_array, indicators, measurements
+
+_Table: TypeAlias = xr.Dataset | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class _Source:
+    """One variable as the user gave it."""
+
+    array: xr.DataArray
+    axis: Axis
+    details: dict[Hashable, xr.Variable] = field(default_factory=dict)  # its coordinates along `variable`
+
+
+def take_sample(
+    data: Any,
+    related: Any = None,
+    *,
+    target: Hashable | None = None,
+    censored: Any = None,
+    dim: Hashable | None = None,
+    borrow: bool = True,
+    two_columns: bool = False,
+) -> Sample:
+    """Check the user's objects and pair their rows. No lazy values are computed.
+
+    Without `borrow`, `variable` is a batch dim. With `two_columns`, a related variable is required,
+    and a table of exactly two columns needs no names.
+    """
+    if related is not None and not borrow:
+        raise ValueError("This estimator takes no related variables; use adapted_hill or fit.")
+    if isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
+        raise TypeError("data cannot be a dict. Pass the target, or make a DataFrame or Dataset of it.")
+    if isinstance(data, pd.DataFrame) and dim is not None and dim in data.columns:
+        data = data.set_index(dim)
+    if isinstance(data, xr.Dataset | pd.DataFrame):
+        data, related, censored = _from_table(data, related, target, censored, two_columns)
+        target = None
+        if borrow and "variable" in getattr(data, "dims", ()):
+            raise ValueError(f"{data.name!r} has a dim 'variable'. Pass that DataArray, not its Dataset.")
+    if _is_name(censored):
+        raise TypeError(f"censored={censored!r} needs a Dataset or DataFrame; pass a boolean array instead.")
+
+    dim = _sample_dim(data, related, dim)
+    name = _own_name(data)
+    if borrow and isinstance(data, xr.DataArray) and "variable" in data.dims:
+        first, others = _from_variable_dim(data, related, target, dim)
+    elif target is not None and target != name:
+        raise ValueError(
+            f"Unknown target {target!r}: data is taken as one variable, so leave target out. "
+            "To estimate one series of several, select it with .sel."
+        )
+    else:
+        first, others = _source(data, "data" if name is None else name, dim), _related(related, dim)
+    if two_columns and not others:
+        raise ValueError("No related variable was given. Pass related=, or use hill for the target alone.")
+    return _assemble(first, others, censored, dim)
+
+
+def _own_name(values: Any) -> Hashable | None:
+    """None also where xarray has named an array after its dask key."""
+    name = getattr(values, "name", None)
+    is_key = getattr(values, "chunks", None) and name == getattr(values.data, "name", None)
+    return None if is_key else name
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str | int | np.integer)
+
+
+def _as_names(related: Any) -> list[Hashable] | None:
+    """The names in `related`, or None if it is data."""
+    if _is_name(related):
+        return [related]
+    is_list = isinstance(related, list | tuple | pd.Index)
+    return list(related) if is_list and all(_is_name(item) for item in related) else None
+
+
+def _check_names(target: Hashable, related: Iterable[Hashable], choices: Sequence[Hashable]) -> None:
+    for role, name in [("target", target), *(("variable", name) for name in related)]:
+        if not isinstance(name, Hashable) or name not in choices:
+            raise ValueError(f"Unknown {role} {name!r}; choose from {list(choices)}.")
+        if choices.count(name) > 1:
+            raise ValueError(f"Several variables are called {name!r}. Give each its own name.")
+        if role != "target" and name == target:
+            raise ValueError(f"{target!r} is the target, so it cannot also be related or censored.")
+
+
+def _columns(table: _Table) -> list[Hashable]:
+    """The variables of a table, less a NetCDF file's cell bounds and scalars such as `crs`."""
+    if isinstance(table, pd.DataFrame):
+        return list(table.columns)
+    bounds = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in table.variables.values()}
+    return [name for name in table.data_vars if table.variables[name].ndim and name not in bounds]
+
+
+def _from_table(
+    table: _Table, related: Any, target: Hashable | None, censored: Any, two_columns: bool
+) -> tuple[Any, Any, Any]:
+    """Look up the names: the target, the related variables and the censoring indicator."""
+    columns, names = _columns(table), _as_names(related)
+    if two_columns and related is None and len(columns) == 2:
+        target = columns[0] if target is None else target
+        names = [name for name in columns if name != target]
+    named = [*(names or []), *([censored] if _is_name(censored) else [])]
+
+    if target is None:
+        numeric = [name for name in columns if name not in named and table.dtypes[name].kind in "fiu"]
+        if len(numeric) != 1 and len(columns) != 1:
+            raise ValueError(
+                f"Which variable is the target? Choose from {numeric or columns}: select it, as in "
+                "data[name], or pass target=name where the function takes it."
+            )
+        target = (numeric or columns)[0]
+    along_rows = [name for name in named if name not in columns and name in getattr(table, "coords", ())]
+    _check_names(target, named, columns + along_rows)
+    if names is not None:
+        related = {name: table[name] for name in names}
+    return table[target], related, table[censored] if _is_name(censored) else censored
+
+
+def _sample_dim(data: Any, related: Any, dim: Hashable | None) -> Hashable:
+    if not isinstance(data, xr.DataArray):
+        # One series: its rows are the sample dim, under the name that xarray partners have for it.
+        for partner in _members(related).values():
+            if isinstance(partner, xr.DataArray):
+                return _sample_dim(partner, None, dim)
+        index = data.index if isinstance(data, pd.Series) else pd.Index([])
+        dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+        choices = [name for name in (index.name, "time" if dated else None, "observation") if name]
+        if dim is not None and dim not in choices:
+            raise ValueError(f"Unknown dim {dim!r}; choose from {choices}, or leave it out.")
+        return choices[0] if dim is None else dim
+
+    choices = [name for name in data.dims if name != "variable"]
+    if dim is not None:
+        if dim not in choices:
+            raise ValueError(f"Unknown dim {dim!r}; choose from {choices}.")
+        return dim
+    for usual in ("observation", "time"):
+        if usual in choices:
+            return usual
+    if len(choices) != 1:
+        raise ValueError(f"Which dim holds the observations? Pass dim=, one of {choices}.")
+    return choices[0]
+
+
+def _source(values: Any, name: Hashable, dim: Hashable) -> _Source:
+    if isinstance(values, xr.DataArray):
+        if dim not in values.dims:
+            raise ValueError(
+                f"{name!r} has no dim {dim!r}, only {list(values.dims)}. Give its sample dim that name, "
+                "with .rename."
+            )
+        return _Source(values, xarray_axis(name, values, dim))
+    array = as_array(values)
+    if array.ndim != 1:
+        raise ValueError(
+            f"{name!r} has {array.ndim} unnamed dims, and a plain array must have one. Name them with "
+            "xr.DataArray(values, dims=...), or use xtail.ufuncs."
+        )
+    if isinstance(values, pd.Series):
+        return _Source(xr.DataArray(array, dims=[dim], attrs=values.attrs), pandas_axis(name, values.index))
+    return _Source(xr.DataArray(array, dims=[dim]), Axis(name, len(array)))
+
+
+def _variable_labels(array: xr.DataArray) -> list[Hashable]:
+    return array.get_index("variable").tolist()
+
+
+def _split(array: xr.DataArray, positions: Iterable[int], dim: Hashable) -> list[_Source]:
+    """These variables of an array with a `variable` dim, as views."""
+    labels = _variable_labels(array)
+    along = {name: coord for name, coord in array.coords.variables.items() if "variable" in coord.dims}
+    bare = array.drop_vars(list(along))
+    along.pop("variable", None)
+    axis = _source(bare, array.name or "related", dim).axis
+    return [
+        _Source(
+            bare.isel(variable=i),
+            replace(axis, name=labels[i]),
+            {name: coord.to_base_variable().isel(variable=i) for name, coord in along.items()},
+        )
+        for i in positions
+    ]
+
+
+def _from_variable_dim(
+    data: xr.DataArray, related: Any, target: Hashable | None, dim: Hashable
+) -> tuple[_Source, list[_Source]]:
+    labels, names = _variable_labels(data), _as_names(related)
+    if not labels:
+        raise ValueError("The dim 'variable' is empty, so there is no target.")
+    if related is not None and names is None:
+        raise ValueError(
+            "data has a dim 'variable', which already holds the related variables. Leave related out, or "
+            "pass the target alone: data.sel(variable=name)."
+        )
+    target = labels[0] if target is None else target
+    names = [label for label in labels if label != target] if names is None else list(dict.fromkeys(names))
+    _check_names(target, names, labels)
+    first, *others = _split(data, [labels.index(name) for name in (target, *names)], dim)
+    return first, others
+
+
+def _members(related: Any) -> dict[Hashable, Any]:
+    """The arrays in `related`, by name."""
+    if related is None:
+        return {}
+    if isinstance(related, xr.Dataset | pd.DataFrame):
+        members = [(name, related[name]) for name in _columns(related)]
+    elif isinstance(related, Mapping):
+        members = list(related.items())
+    elif _is_name(related) or (
+        isinstance(related, list | tuple) and any(isinstance(x, str) for x in related)
+    ):
+        raise TypeError(
+            "Names in related need data to be a Dataset, a DataFrame or a DataArray with a dim 'variable'. "
+            "Pass the related values themselves."
+        )
+    elif isinstance(related, list | tuple) and all(isinstance(x, xr.DataArray | pd.Series) for x in related):
+        members = [(f"related_{i}" if x.name is None else x.name, x) for i, x in enumerate(related)]
+    else:
+        name = _own_name(related)
+        members = [("related" if name is None else name, related)]
+    _check_distinct([name for name, _ in members])
+    return dict(members)
+
+
+def _check_distinct(names: Sequence[Hashable]) -> None:
+    if len(set(names)) < len(names):
+        raise ValueError(f"The related variables {list(names)} repeat a name. Give each its own.")
+
+
+def _related(related: Any, dim: Hashable) -> list[_Source]:
+    sources = []
+    for name, values in _members(related).items():
+        if isinstance(values, xr.DataArray) and "variable" in values.dims:
+            sources += _split(values, range(values.sizes["variable"]), dim)
+        else:
+            sources.append(_source(values, name, dim))
+    return sources
+
+
+def _assemble(target: _Source, related: list[_Source], censored: Any, dim: Hashable) -> Sample:
+    """Put the sources on one grid and one shared axis."""
+    sizes = {name: size for name, size in target.array.sizes.items() if name != dim}
+    coords = coords_over(target.array.coords, set(sizes))
+    on_grid = [target]
+    for source in related:
+        what = f"The related variable {source.axis.name!r}"
+        check_broadcast(source.array, sizes, what)
+        source = _on_grid(source, sizes, coords, what)
+        on_grid.append(source)
+        if new := {name: size for name, size in source.array.sizes.items() if name not in (dim, *sizes)}:
+            sizes |= new
+            kept = coords.to_dataset().drop_vars(list(new), errors="ignore")
+            added = coords_over(source.array.coords, set(new), scalars=False)
+            coords = kept.assign_coords(added).coords
+
+    placements, length, dates = pair([source.axis for source in on_grid])
+    records = []
+    for source, placement in zip(on_grid, placements, strict=True):
+        values, missing = measurements(source.array.variable, source.axis.name)
+        values = laid_out(values, source.array.dims, [*sizes, dim], placement.order)
+        records.append(Record(source.axis.name, values, placement.rows, missing))
+
+    capped = None
+    if censored is not None:
+        name = getattr(censored, "name", None) or "censored"
+        source = _on_grid(_source(censored, name, dim), sizes, coords, "censored")
+        if extra := [name for name in source.array.dims if name not in target.array.dims]:
+            raise ValueError(f"censored has the dims {extra}, which the target lacks. Select along them.")
+        values = indicators(source.array.variable, name)
+        values = laid_out(values, source.array.dims, [*sizes, dim], onto_target(target.axis, source.axis))
+        capped = Record(name, values[..., placements[0].order], placements[0].rows)
+
+    units = target.array.attrs.get("units")
+    return Sample(
+        target=records[0],
+        related=tuple(records[1:]),
+        censored=capped,
+        dim=dim,
+        length=length,
+        sizes=sizes,
+        coords=coords,
+        related_coords=_related_coords(on_grid[1:], {*sizes, *coords}),
+        dates=dates,
+        units=None if units is None else str(units),
+    )
+
+
+def _on_grid(source: _Source, sizes: Mapping[Hashable, int], coords: xr.Coordinates, what: str) -> _Source:
+    order = grid_order(source.array, sizes, coords, what)
+    if not order:
+        return source
+    details = {name: coord.isel(order, missing_dims="ignore") for name, coord in source.details.items()}
+    return _Source(source.array.isel(order), source.axis, details)
+
+
+def _related_coords(related: Sequence[_Source], taken: set[Hashable]) -> xr.Coordinates:
+    if not related:
+        return xr.Coordinates()
+    if "related" in taken:
+        raise ValueError("The result needs the name 'related', which the data already use. Rename yours.")
+    names = [source.axis.name for source in related]
+    integers = all(isinstance(name, int | np.integer) for name in names)
+    labels = np.array(names) if integers else np.array([str(name) for name in names], dtype=object)
+    _check_distinct(labels.tolist())
+    coords: dict[Hashable, Any] = {"related": xr.Variable("related", labels)}
+
+    for name, example in {k: v for source in related for k, v in source.details.items()}.items():
+        if not taken.issuperset(example.dims):  # it varies along the sample dim
+            continue
+        text = example.dtype.kind in "OSU"
+        parts = [source.details.get(name) for source in related]
+        blank = xr.full_like(example, "", object) if text else example.where(False)
+        stacked = xr.Variable.concat([blank if part is None else part for part in parts], "related")
+        stacked.attrs = example.attrs
+        coords[f"related_{name}" if name in taken else name] = stacked.astype(object) if text else stacked
+    return xr.Coordinates(coords)
