@@ -55,7 +55,8 @@ def rank(tails: Tails, order: np.ndarray) -> Ranked:
     for top, each in zip(tops, shares, strict=True):
         each[:, -1] *= top.reach - top.depth + 1
     rows = overlap(tails)
-    usable = (rows.whole > rows.paired)[:, 0] & ~np.hstack([diagnose.bad_values(top) for top in tops])
+    sound = [(top.values[:, 0] > top.lowest) & ~diagnose.bad_values(top)[:, 0] for top in tops]
+    usable = (rows.whole > rows.paired)[:, 0] & np.stack(sound, axis=1)
     in_rows = [_log_probability(top, each, *top.span(each)) for top, each in zip(tops, columns, strict=True)]
     in_tops = [_log_probability(top, top.values, *top.spans(top.depth)) for top in tops]
     observed = 1.0 * ~np.isnan(np.stack(columns, axis=1))
