@@ -167,3 +167,38 @@ def test_the_demo_shows_a_gain(run):
     assert borrowing < 0.8 * alone
     assert Path("xtail-demo.png").read_bytes().startswith(b"\x89PNG")
     assert "--overwrite" in run("demo").err
+
+
+@pytest.mark.parametrize("twice", ["--threshold 2 --threshold=3", "--by line --by date"])
+def test_a_second_value_is_not_silently_preferred(run, claims, twice):
+    done = run(f"fit claims.csv --target loss {twice}")
+    assert done.status == 1
+    assert f"give one {twice.split()[0]}" in done.err
+
+
+def test_a_lower_tail_borrows_from_lower_tails_and_says_that_it_is_negated(run, claims):
+    claims.assign(loss=-claims["loss"], size=-claims["size"]).to_csv("cold.csv", index=False)
+    options = "--target loss --related-var size --method pareto -k 100"
+    upper = run(f"fit claims.csv {options} --format csv").rows
+    lower = run(f"fit cold.csv {options} --scale -1 --format csv").rows
+    assert lower["variance_reduction"][0] == pytest.approx(upper["variance_reduction"][0])
+    assert lower["variance_reduction"][0] > 0.1
+    assert "negated" in run(f"fit cold.csv {options} --scale -1").out
+    assert "positive --scale" in run(f"fit cold.csv {options} --scale -1 --censored capped").err
+
+
+def test_rows_name_the_flags_of_the_fit_and_its_measures(run, claims):
+    rows = run("fit claims.csv --target loss --method hill -k 10 --quantile 0.4 --format csv").rows
+    assert {"SMALL_K", "OUTSIDE_TAIL"} <= set(rows["flag_names"][0].split())
+
+
+def test_a_long_path_is_printed_at_some_of_its_k(run, claims):
+    out = run("fit claims.csv --target loss --method hill -k 20:220 --quantile 0.001").out
+    assert [int(line.split()[0]) for line in out.splitlines() if " to " in line and "(" in line] == list(
+        range(20, 221, 10)
+    )
+
+
+def test_a_related_table_is_not_sent_to_options_that_do_not_reach_it(run, claims, tmp_path):
+    (tmp_path / "other.csv").write_text("date,size\n2001-01-01,1\nTotal,1\n")
+    assert "edit this one" in run("fit claims.csv --target loss --time date --related other.csv").err

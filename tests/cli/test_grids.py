@@ -130,3 +130,11 @@ def test_a_truncated_file_and_a_plain_folder_are_refused(tmp_path):
         target(path)
     with pytest.raises(InputError, match="no Zarr store"):
         target(tmp_path)
+
+
+def test_a_classic_file_cut_short_is_refused(run, rain, tmp_path):
+    path = tmp_path / "classic.nc"
+    rain[0].T.to_netcdf(path, format="NETCDF3_CLASSIC", unlimited_dims=["time"])
+    assert run("fit classic.nc --method hill -k 50").status == 0
+    path.write_bytes(path.read_bytes()[:-5000])
+    assert "shorter than its header says" in run("fit classic.nc --method hill -k 50").err

@@ -100,6 +100,11 @@ REFUSED = {
     "unquoted thousands": (CLEAN.replace("1234.5", "1,234.5"), "row 2 has more cells"),
     "a gap between spaces": (CLEAN.replace(",", " "), "row 4 has fewer than 3 cells"),
     "an open quote": (CLEAN.replace("Odense", '"Odense'), "quotation mark"),
+    "ditto marks": (CLEAN.replace("Odense", '"').replace("Køge,0", '",0'), "row 3: a quotation mark"),
+    "thousands before an empty column": (
+        "date,loss,note\n2001-01-02,1,234,\n2001-01-03,9,\n",
+        "row 2 has more",
+    ),
     "day or month": ("date,loss\n01/02/2001,1\n03/04/2001,2\n", "--date-format '%d/%m/%Y'"),
     "both orders": ("date,loss\n13/02/2001,1\n02/13/2001,2\n", "row 3, column 'date'"),
     "no century": (with_dates("%d/%m/%y"), "--date-format"),
@@ -227,3 +232,43 @@ def test_a_table_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(_sheets.MAX_BYTES + 1)
     with pytest.raises(InputError, match="over a table's limit"):
         load(Fit(str(path)))
+
+
+ROWS = [f"c{i},{i}" for i in range(1, 101)]  # they add up to 5,050
+TOTALS = {
+    "above a footnote": ([*ROWS, "Total,7", "Source: ledger,"], 102),
+    "on top": (["Total,7", *ROWS], 2),
+    "of a year": ([*ROWS[:5], "Total 1990,15", *ROWS[5:]], 7),
+    "in full rows": ([*ROWS[:5], "Subtotal,15", *ROWS[5:9], "Subtotal,30", *ROWS[9:]], 7),
+    "in German, above a footnote": ([*ROWS, "Gesamt,5050", "Quelle,"], 102),
+    "in German, on top": (["Gesamt,5050", *ROWS], 2),
+    "of rounded values": ([*ROWS, ",5055"], 102),
+}
+
+
+@pytest.mark.parametrize(("rows", "row"), TOTALS.values(), ids=TOTALS)
+def test_a_total_is_refused_wherever_it_stands(read, rows, row):
+    with pytest.raises(InputError, match=f"--skip-row {row}$"):
+        read("\n".join(["id,loss", *rows]))
+
+
+def test_a_category_or_a_large_loss_is_no_total(read):
+    assert read("\n".join(["id,loss", "Total,1", "Total loss,2", "Total,3", *ROWS, "big,5200"])).size == 104
+
+
+def test_a_row_to_skip_must_exist(read):
+    with pytest.raises(InputError, match="--skip-row 60: the rows run from 1 to 6"):
+        read(CLEAN, skip_row=[60])
+
+
+def test_numbers_typed_as_text_in_a_workbook_are_not_guessed(read):
+    with pytest.raises(InputError, match="--decimal"):
+        read(workbook(["loss", "rate"], ["1.234", 0.5], ["987", 0.25]), target="loss")
+    mixed = workbook(["loss"], ["1.234"], [1.234], [2.5e-7])
+    np.testing.assert_array_equal(read(mixed, decimal="comma"), [1234, 1.234, 2.5e-7])
+
+
+def test_matching_by_day_keeps_the_day_as_written(read):
+    text = "date,loss\n2001-01-02T00:00+01:00,1\n2001-07-02 00:00:00+02:00,2\n"
+    days = read(text, time=["date"], match="day")["time"]
+    np.testing.assert_array_equal(days, pd.to_datetime(["2001-01-02", "2001-07-02"]))

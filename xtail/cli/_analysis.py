@@ -35,6 +35,10 @@ def check(options: Fit) -> None:
             borrows,
         ),
         "--censored needs a --method other than adapted-hill": (o.censored, o.method != "adapted-hill"),
+        "--censored marks values capped from above, and needs a positive --scale": (
+            o.censored,
+            (o.scale or 1) > 0,
+        ),
         "--k-plus needs --method adapted-hill": (o.k_plus, o.method == "adapted-hill"),
         "--block needs --method gpd or pareto": (o.block, o.method in ("gpd", "pareto")),
         "--max-distance needs --neighbours or --related": (

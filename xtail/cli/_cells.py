@@ -145,6 +145,11 @@ def dates(column: pd.Series, date_format: str | None) -> pd.Series:
     return values
 
 
+def local_times(column: pd.Series) -> pd.Series:
+    """The stamps without their zone. In UTC, a midnight east of Greenwich falls on the day before."""
+    return column.str.replace(r"(:\d\d(?:\.\d+)?) ?(?:Z|[-+]\d\d(?::?\d\d)?)$", r"\1", regex=True)
+
+
 def _formats(first: str) -> list[str]:
     """ISO 8601 in all its forms, and the other formats that fit the first cell."""
     formats = [day + hour for day in _DAYS for hour in _HOURS]

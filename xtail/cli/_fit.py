@@ -3,6 +3,7 @@
 import shlex
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,8 +18,7 @@ from xtail.cli._staging import PICTURES, Writer, check_output, write_all
 
 
 def fit(options: Fit, arguments: Sequence[str]) -> None:
-    if arguments.count("--layer") > 1:
-        raise InputError("give one --layer a run")
+    _refuse_repeats(options, arguments)
     _analysis.check(options)
     sources = [path for pattern in [options.file, *(options.related or ())] for path in files(pattern)]
     for path, suffixes in ((options.output, _formats.SUFFIXES), (options.plot, PICTURES)):
@@ -53,6 +53,13 @@ def fit(options: Fit, arguments: Sequence[str]) -> None:
         print(f"Saved {path}", file=words)
 
 
+def _refuse_repeats(options: Fit, arguments: Sequence[str]) -> None:
+    """The parser would keep the last, and drop the others without a word."""
+    for flag, count in Counter(each.partition("=")[0] for each in arguments if each.startswith("--")).items():
+        if count > 1 and not isinstance(getattr(options, flag[2:].replace("-", "_"), []), list | bool):
+            raise InputError(f"give one {flag} a run")
+
+
 def _picture(result: xr.Dataset, measures: dict[str, xr.Dataset], batches: list[_inputs.Batch]) -> Writer:
     import matplotlib.pyplot as plt
 
@@ -82,4 +89,6 @@ def _heading(result: xr.Dataset, batch: _inputs.Batch, options: Fit) -> str:
     if result["gamma"].size > 1:
         sizes = ", ".join(f"{dim}: {size:,}" for dim, size in result["gamma"].sizes.items())
         heading += f"; {sizes}; {options.confidence * 100:g}% intervals"
+    if options.scale is not None and options.scale < 0:
+        heading += "\nThis is the lower tail, negated: a level of 10 stands for -10."
     return heading

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xtail import Flag
 from xtail._version import __version__
 from xtail.cli._errors import InputError
 from xtail.cli._tables import POSITIONS
@@ -67,12 +68,20 @@ def table(dataset: xr.Dataset) -> pd.DataFrame:
                 columns[f"{name}_{label_text(label)}"] = values.variable.isel({dims[0]: position})
     sizes = dataset["gamma"].sizes
     labels = {dim: columns.get(dim, dataset[dim].variable) for dim in sizes}
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         {
             name: values.set_dims(sizes).transpose(*sizes).values.ravel()
             for name, values in (labels | columns).items()
         }
     )
+    own = ("flags", *(f"{name}_flags" for name in (*ASKED_AT, "layer_premium")))
+    bits = rows[[name for name in rows if str(name).startswith(own) and name not in dataset.coords]]
+    flags = pd.Series(np.bitwise_or.reduce(bits.to_numpy(), axis=1))
+    return rows.assign(flag_names=flags.map({each: flag_names(each) for each in flags.unique()}))
+
+
+def flag_names(bits: int) -> str:
+    return (Flag(int(bits)).name or "").replace("|", " ")
 
 
 def label_text(label: object) -> str:

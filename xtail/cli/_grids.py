@@ -18,10 +18,14 @@ CHUNK_SIZE = "32MiB"  # as stored; decoding may make a chunk four times as large
 
 
 def is_grid(path: Path) -> bool:
+    return path.is_dir() or _signature(path) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def _signature(path: Path) -> bytes:
     if path.is_dir():
-        return True
+        return b""
     with path.open("rb") as file:
-        return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+        return file.read(4)
 
 
 def is_zarr(path: Path) -> bool:
@@ -128,9 +132,17 @@ def _open(path: Path) -> xr.Dataset:
         raw = xr.open_dataset(path.resolve(), **engine, **undecoded)  # type: ignore[arg-type]
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} cannot be read; is it damaged or incomplete? ({error})") from None
+    # The NetCDF library reads what is missing from a classic file, which is never compressed, as zeros.
+    if _signature(path).startswith(b"CDF") and path.stat().st_size < _stored_bytes(path):
+        raise InputError(f"{path} is shorter than its header says; copy or download it again")
     if "variable" in raw.dims:  # which the library would read as a target and its related variables
         raw = raw.rename(variable="series")
     return raw.set_coords([name for name in raw.data_vars if str(name).lower() in POSITIONS])
+
+
+def _stored_bytes(path: Path) -> int:
+    with netCDF4.Dataset(path.resolve()) as file:
+        return sum(int(each.size) * each.dtype.itemsize for each in file.variables.values())
 
 
 def require_zarr() -> None:

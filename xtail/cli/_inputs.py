@@ -48,6 +48,7 @@ def load(options: Fit) -> list[Batch]:
         related = {label: _mending.lagged(stack[label], options) for label in own}
         for label, values in shared.items():
             related[label] = _related.placed(values, target, dim, by, options)
+        related = {label: _mending.oriented(values, options) for label, values in related.items()}
         if outside := [
             values["outside_grid"].variable for values in related.values() if "outside_grid" in values.coords
         ]:

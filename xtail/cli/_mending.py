@@ -1,6 +1,7 @@
 """What real records need before a fit: other units, a period, dates brought into line."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,12 @@ def scaled(target: xr.DataArray, options: Fit) -> xr.DataArray:
         target = target / (1 / scale) if (1 / scale).is_integer() else target * scale
         target.attrs = attrs
     return target.assign_attrs(units=options.units) if options.units else target
+
+
+def oriented(related: xr.DataArray, options: Fit) -> xr.DataArray:
+    """A lower tail borrows from lower tails."""
+    is_lower = options.scale is not None and options.scale < 0 and related.dtype.kind in "fiu"
+    return scaled(related, replace(options, scale=-1.0, units=None)) if is_lower else related
 
 
 def matched(data: xr.Dataset, source: Source, options: Fit) -> xr.Dataset:

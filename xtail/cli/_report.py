@@ -13,9 +13,10 @@ from rich.text import Text
 
 import xtail
 from xtail.cli._errors import in_flags
-from xtail.cli._formats import label_text
+from xtail.cli._formats import flag_names, label_text
 
 MAX_ROWS = 100  # beyond this, or for a grid, a summary reads better
+PATH_ROWS = 21  # of one series along a longer path
 
 _TITLES = {
     "return_level": "{}-year level",
@@ -31,6 +32,10 @@ Line = tuple[str, xr.DataArray, xr.Dataset | None]  # a title, the values, and t
 
 
 def print_estimates(result: xr.Dataset, measures: Mapping[str, xr.Dataset], confidence: float) -> None:
+    if result["gamma"].squeeze().dims == ("k",) and (count := result.sizes["k"]) > MAX_ROWS:
+        print(f"{PATH_ROWS} of the {count:,} values of k; -o and --format give them all.")
+        rows = {"k": np.linspace(0, count - 1, PATH_ROWS).round().astype(int)}
+        result, measures = result.isel(rows), {name: each.isel(rows) for name, each in measures.items()}
     lines = list(_lines(result, measures))
     gamma = result["gamma"]
     if gamma.size == 1:
@@ -134,7 +139,7 @@ def _row_by_row(lines: list[Line], flags: xr.DataArray) -> Table:
             columns[title] = [
                 f"{x} ({i})" if i else x for x, i in zip(columns[title], intervals, strict=True)
             ]
-    columns["flags"] = [(xtail.Flag(int(bits)).name or "").replace("|", " ") for bits in flat(flags)]
+    columns["flags"] = list(map(flag_names, flat(flags)))
     table = new_table(*columns)
     table.columns[-1].justify = "left"
     for row in zip(*columns.values(), strict=True):

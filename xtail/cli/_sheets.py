@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from xtail.cli import _traps
 from xtail.cli._cells import MISSING
 from xtail.cli._errors import InputError, listed
 from xtail.cli._options import Fit
@@ -23,7 +24,6 @@ SAMPLE_ROWS = 1000  # the separator and the header are told from these
 # In order of preference: commas and spaces also occur inside cells. No cell holds the last: one column.
 _SEPARATORS = ("\t", ";", "|", ",", " ", "\x1f")
 _NUMBER_OR_DATE = re.compile(r"[-+.]?\d[-+\d.,:;/\sTZeE]*")
-_TOTAL = re.compile(r"(.+ |sub)?total:?|(totals?|sum|average|mean)\b.{0,20}", re.IGNORECASE)
 
 Rows = list[list[str]]
 
@@ -35,21 +35,27 @@ def read_cells(path: Path, names: Collection[str], options: Fit) -> tuple[pd.Dat
     """
     wanted = {folded(name) for name in names}
     _check_size(path.stat().st_size)
+    widths: list[int] = []
     if zipfile.is_zipfile(path):
-        rows, separator = _sheet(path, wanted, options.sheet), None
+        rows, separator = _sheet(path, wanted, options.sheet, options.decimal), None
         _, header = _header(rows[:SAMPLE_ROWS], wanted, options.header_row)
         cells = pd.DataFrame(rows[header:], dtype=object)
     else:
         text = _decode(path.read_bytes(), options.encoding)
         separator, rows, header = _layout(text, wanted, options)
-        cells = _parse(text, separator, header)
+        cells, widths = _parse(text, separator, header)
     cells.index = pd.RangeIndex(header + 1, header + 1 + len(cells))
+    if absent := [row for row in options.skip_row or () if not 1 <= row <= header + len(cells)]:
+        raise InputError(f"--skip-row {absent[0]}: the rows run from 1 to {header + len(cells)}")
     cells = cells.map(str.strip)
     cells = cells[(cells != "").any(axis=1)]
     cells = cells.drop(options.skip_row or [], errors="ignore")
     if cells.empty:
         raise InputError("it holds no rows of data")
-    _refuse_totals(cells)
+    _traps.refuse_labelled_totals(cells)
+    if header and separator == ",":
+        lengths = pd.Series(widths, range(header + 1, header + 1 + len(widths)))
+        _traps.refuse_slipped_rows(cells, lengths, len(rows[header - 1]))
     return _named(cells, rows[header - 1] if header else None, separator), separator
 
 
@@ -150,14 +156,18 @@ def _is_word(cell: str) -> bool:
     return not _is_value(cell) and cell.strip().casefold() not in MISSING
 
 
-def _parse(text: str, separator: str, header: int) -> pd.DataFrame:
+def _parse(text: str, separator: str, header: int) -> tuple[pd.DataFrame, list[int]]:
+    """The cells, and how many each row has."""
     try:
-        widths = [len(row) for row in islice(_split(text, separator), header, None)]
+        widths = []
+        for number, row in enumerate(islice(_split(text, separator), header, None), header + 1):
+            _traps.refuse_swallowed_rows(row, number, separator)
+            widths.append(len(row))
         width = max(widths, default=0)
         _check_size(width * len(widths), MAX_CELLS, "cells")
         if not width:
-            return pd.DataFrame()
-        return pd.read_csv(
+            return pd.DataFrame(), widths
+        cells = pd.read_csv(
             io.StringIO(text),
             sep=r"\s+" if separator == " " else separator,
             skiprows=header,
@@ -169,9 +179,10 @@ def _parse(text: str, separator: str, header: int) -> pd.DataFrame:
         )
     except (csv.Error, pd.errors.ParserError) as error:
         raise InputError(f"it cannot be split into cells; is a quotation mark left open? ({error})") from None
+    return cells, widths
 
 
-def _sheet(path: Path, wanted: set[str], name: str | None) -> Rows:
+def _sheet(path: Path, wanted: set[str], name: str | None, decimal: str | None) -> Rows:
     # pandas.read_excel would turn errors such as #DIV/0! into missing values.
     try:
         import openpyxl
@@ -194,7 +205,7 @@ def _sheet(path: Path, wanted: set[str], name: str | None) -> Rows:
                 formulas[title].reset_dimensions()
                 # A formula that was never calculated shows as itself, and is reported as no number.
                 sheets[title] = [
-                    [_cell_text(value, formula) for value, formula in zip(*pair, strict=True)]
+                    [_cell_text(value, formula, decimal) for value, formula in zip(*pair, strict=True)]
                     for pair in zip(values[title].values, formulas[title].values, strict=True)
                 ]
     filled = [rows for rows in sheets.values() if any(map(any, rows))]
@@ -207,21 +218,13 @@ def _sheet(path: Path, wanted: set[str], name: str | None) -> Rows:
     return [row + [""] * (width - len(row)) for row in rows]
 
 
-def _cell_text(value: object, formula: object) -> str:
+def _cell_text(value: object, formula: object, decimal: str | None) -> str:
+    if isinstance(value, float):  # written so that, unlike the text 1.234, it cannot be read as thousands
+        text = re.sub(r"\.\d{3}$", r"\g<0>0", str(value))
+        return text.replace(".", ",") if decimal == "comma" else text
     if value is not None:
         return str(value)
     return "" if formula is None or '""' in str(formula) else str(formula)
-
-
-def _refuse_totals(cells: pd.DataFrame) -> None:
-    """A row of totals would pass for the largest observation."""
-    filled = (cells != "").sum(axis=1)
-    suspects = cells[(filled < filled.median()) | (cells.index == cells.index[-1])]
-    for name, column in suspects.iloc[:, :3].items():
-        for row, cell in column[column.str.fullmatch(_TOTAL)].head(10).items():
-            # A label that full rows share is a category, such as "Total loss".
-            if not (cells[name].drop(suspects.index) == cell).any():
-                raise InputError(f"row {row} ({cell!r}) is a summary; leave it out with --skip-row {row}")
 
 
 def _named(cells: pd.DataFrame, header: list[str] | None, separator: str | None) -> pd.DataFrame:

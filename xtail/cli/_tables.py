@@ -1,5 +1,6 @@
 """A table as a source of variables: a Dataset along its rows, with dates and series names as coordinates."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail.cli import _cells
+from xtail.cli import _cells, _traps
 from xtail.cli._errors import InputError, listed
 from xtail.cli._options import Fit
 from xtail.cli._sheets import folded, read_cells
@@ -53,7 +54,7 @@ class Table:
         with self._located():
             values = {name: self._numbers(columns[name]) for name in names}
             for name in names:
-                _refuse_sum(columns[name], values[name])
+                _traps.refuse_sum(columns[name], values[name])
             if marks:
                 values[marks] = _cells.marks(self.cells[marks], self.options.missing or ())
             labels = self._labels([columns[name] for name in self.time])
@@ -70,7 +71,9 @@ class Table:
         if len(time) > 1 or (time and time[0].str.fullmatch(r"-?\d{1,4}").all()):
             labels["time"] = _cells.dates_from_parts(time)
         elif time:
-            labels["time"] = _cells.dates(time[0], self.options.date_format)
+            by_day = self.options.match == "day" and not self.options.date_format
+            stamps = _cells.local_times(time[0]) if by_day else time[0]
+            labels["time"] = _cells.dates(stamps, self.options.date_format)
         if self.by:
             labels[self.by] = _cells.names(self.cells[self.by_column])
             for name, position in POSITIONS.items():
@@ -89,6 +92,8 @@ class Table:
 
     def _numbers(self, column: pd.Series) -> pd.Series:
         def settle() -> str | None:
+            if self.separator is None:  # a workbook's own numbers say nothing of those typed as text
+                return None
             shown = [_cells.decimal_marks(other) for _, other in self.cells.items()]
             certain = {marks.pop() for marks in shown if len(marks) == 1}
             if certain:
@@ -96,8 +101,6 @@ class Table:
             # Where decimal commas are the custom, files are separated by neither commas nor spaces.
             return "point" if self.separator in (",", " ") and not column.str.contains(",").any() else None
 
-        if self.separator is None and not column.str.contains(",").any():  # a workbook's own numbers
-            return _cells.numbers(column, self.options.missing or (), "point", settle)
         return _cells.numbers(column, self.options.missing or (), self.options.decimal, settle)
 
     @contextmanager
@@ -105,12 +108,7 @@ class Table:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-
-
-def _refuse_sum(column: pd.Series, values: pd.Series) -> None:
-    """An unlabelled total would pass for the largest observation."""
-    above, last = values.iloc[:-1], values.iloc[-1]
-    if (above > 0).sum() >= 10 and np.isclose(above.sum(), last, rtol=1e-6, atol=0):
-        is_last = pd.Series(column.index == column.index[-1], column.index)
-        _cells.refuse(column, is_last, "is the sum of the rows above; leave it out with --skip-row")
+            words = str(error)
+            if self.path != Path(self.options.file) and re.search("--skip-row|--header-row|--sheet", words):
+                words += ". But --skip-row, --header-row and --sheet reach only the first file: edit this one"
+            raise InputError(f"{self.path}: {words}") from None
