@@ -395,3 +395,20 @@ def test_a_colorado_gauge_after_saving(records, tmp_path):
 def test_estimating_does_not_import_matplotlib():
     code = "import sys, xtail; xtail.fit, xtail.return_level, xtail.study; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_a_heavy_tail_keeps_its_log_scale_when_the_band_reaches_zero():
+    losses = np.random.default_rng(4).pareto(0.6, 160)
+    ax = xtail.plot.return_level(xtail.fit(losses, k=10), data=losses)
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() <= 0
+    assert ax.get_yscale() == "log"
+    assert 0 < ax.get_ylim()[0] < np.sort(losses)[-10]
+
+
+def test_the_legend_of_boxplots_is_clear_of_the_whiskers():
+    sample = xtail.simulate.logistic(0.3, n=500, m=1000, replicates=100, seed=0)
+    result = xtail.adapted_hill(sample, k=[50, 100]).compute()
+    ax = xtail.plot.boxplots(result)
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent().transformed(ax.transData.inverted())
+    assert legend.y0 > max(result["gamma"].max(), result["gamma_alone"].max())

@@ -234,7 +234,9 @@ def boxplots(study: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     else:
         ax.set_xticks(range(len(cells)), [tick.replace(", ", "\n") for tick in ticks], fontsize="small")
     ax.set_ylabel(_style.label(study["gamma"]))
-    _style.legend(ax, loc="upper left")
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.08 * (high - low))  # room for the legend
+    _style.legend(ax, loc="upper left", ncols=3)
     return ax
 
 

@@ -83,8 +83,10 @@ def return_level(
     ax.set_xscale("log")
     _style.plain_log_ticks(ax.xaxis)
     ax.xaxis.set_inverted(bool(np.isnan(rate)))
-    if result["gamma"] > _HEAVY and band[0].min() > 0:
+    if result["gamma"] > _HEAVY and (lowest := np.nanmin(curve["estimate"].values)) > 0:
         _log_values(ax)
+        if band[0].min() <= 0:
+            ax.set_ylim(bottom=lowest / 2)
     ax.grid(color="0.92")
     ax.set_axisbelow(True)
     _style.legend(ax, loc="upper left")
