@@ -4,6 +4,7 @@ Every part is seeded, and returns the table that it prints. The tests run them w
 """
 
 import argparse
+import logging
 import warnings
 from pathlib import Path
 
@@ -157,6 +158,7 @@ def hill_k(replicates=1000, peer=True):
 def _tailestim_hill(values):
     from tailestim import HillEstimator
 
+    logging.disable(logging.WARNING)  # it reports each new attempt
     estimator = HillEstimator(base_seed=0)
     try:
         estimator.fit(values)

@@ -72,7 +72,7 @@ def hill(
     """
     sample = take_sample(data, target=target, censored=censored, dim=dim, borrow=False)
     choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)
-    estimator = partial(logarithmic.hill, dated=sample.dates is not None)
+    estimator = partial(logarithmic.hill, dated=sample.in_time_order)
     attrs = {"estimator": "hill", "censored": int(censored is not None)}
     return estimate(sample, choice, estimator, (), confidence, attrs)
 
@@ -102,7 +102,7 @@ def moment(
     """
     sample = take_sample(data, target=target, dim=dim, borrow=False)
     choice = take_choice(sample, "pareto", k=k, fraction=fraction, threshold=threshold)
-    estimator = partial(logarithmic.moment, dated=sample.dates is not None)
+    estimator = partial(logarithmic.moment, dated=sample.in_time_order)
     return estimate(sample, choice, estimator, schema.GPD_REGION, confidence, {"estimator": "moment"})
 
 
@@ -160,7 +160,7 @@ def adapted_hill(
     """
     sample = take_sample(data, related, target=target, dim=dim, two_columns=True)
     choice = take_choice(sample, "pareto", k_plus, k=k, fraction=fraction, threshold=threshold)
-    estimator = partial(adapted.adapted_hill, dated=sample.dates is not None)
+    estimator = partial(adapted.adapted_hill, dated=sample.in_time_order)
     return estimate(sample, choice, estimator, (), confidence, {"estimator": "adapted_hill"})
 
 
@@ -226,7 +226,7 @@ def fit(
             "Give a few times the length of the longest spells of extremes."
         )
     choice = take_choice(sample, model, k=k, fraction=fraction, threshold=threshold)
-    estimator = partial(calibrated.fit, model=model, block=block, dated=sample.dates is not None)
+    estimator = partial(calibrated.fit, model=model, block=block, dated=sample.in_time_order)
     attrs = {
         "estimator": "fit",
         "model": model,

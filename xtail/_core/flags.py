@@ -56,7 +56,8 @@ ADVICE = {
     ),
     Flag.TOO_FEW: (
         "The series has too few values for this k or k_plus, or none on one side of this threshold.",
-        "Give a smaller k, another threshold, or a fraction, which follows each series' length.",
+        "Give a smaller k, or a fraction, which follows each series' length. To use a whole list of large "
+        "losses, give a k one less than their number.",
     ),
     Flag.NONPOSITIVE_THRESHOLD: (
         "The threshold is zero or negative, and this estimator takes logarithms.",
@@ -67,7 +68,7 @@ ADVICE = {
         "Look at the largest values, and try a larger k. For an index near or under -1, use moment.",
     ),
     Flag.BAD_VALUE: (
-        "The target holds an infinity, or a code for missing data (1e20, -9999, -999, -99.9).",
+        "The target holds an infinity, or a code for missing data such as 1e20, -9999, -999 or -99.9.",
         "Mark those values as missing.",
     ),
     Flag.SMALL_K: (

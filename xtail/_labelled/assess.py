@@ -77,8 +77,9 @@ class Question:
         self._rate = (
             _recorded_rate(self.result) if given is None else self._labelled("observations_per_year", given)
         )
-        self._gaps.append((Flag.UNKNOWN_RATE, self._rate.isnull() & self.result["gamma"].notnull()))
-        return self._rate * self.result["extremal_index"] if clusters else self._rate
+        rate = self._rate * self.result["extremal_index"] if clusters else self._rate
+        self._gaps.append((Flag.UNKNOWN_RATE, rate.isnull() & self.result["gamma"].notnull()))
+        return rate
 
     def assess(self, measure: assessment.Measure, *arguments: xr.DataArray) -> list[xr.DataArray]:
         """The estimate, its lower and upper limits, and the flags."""
@@ -105,14 +106,16 @@ class Question:
     def answer(
         self, outputs: list[xr.DataArray], long_name: str, units: str | None, **options: Any
     ) -> xr.Dataset:
-        answer = xr.Dataset(dict(zip(_OUTPUTS, outputs, strict=True)))
-        check_free(_OUTPUTS, answer.coords)
+        *values, flags = outputs
         for which, where in self._gaps:
-            answer["flags"] = answer["flags"] | (where * np.int32(which)).astype(np.int32)
-        answer["confidence"] = self.result["confidence"]
+            flags = flags | (where * np.int32(which)).astype(np.int32)
+        check_free(_OUTPUTS, flags.coords)
+        variables = dict(zip(_OUTPUTS, [*values, flags], strict=True)) | {
+            "confidence": self.result["confidence"]
+        }
         if self._rate is not None:
-            answer["observations_per_year"] = self._rate
-        answer = answer.assign_coords(self._coords).copy()
+            variables["observations_per_year"] = self._rate
+        answer = xr.Dataset(variables).assign_coords(self._coords).copy()
         names = {"estimate": long_name} | {
             end: f"{end} confidence limit of the {long_name}" for end in _OUTPUTS[1:3]
         }
@@ -163,7 +166,10 @@ def _check_result(result: Any) -> None:
 
 def _recorded_rate(result: xr.Dataset) -> xr.DataArray:
     if "observations_per_year" not in result:
-        raise ValueError("The data had no dates, so a year has no meaning here. Give observations_per_year.")
+        raise ValueError(
+            "The data had no dates, so a year has no meaning here. Give observations_per_year. "
+            "Dates that were left as text do not count."
+        )
     if "rate_if_regular" in result and result["rate_if_regular"].notnull().any():
         regular, events = (float(result[name].mean()) for name in ("rate_if_regular", "rate_if_events"))
         raise ValueError(

@@ -55,7 +55,7 @@ def estimate(
         tuple(len(record.rows) for record in (sample.target, *sample.related)),
         calibrated=calibrated,
         censored=sample.censored is not None,
-        ordered=sample.dates is not None,
+        ordered=sample.in_time_order,
         span=events is not None,
     )
     variables = compute(job, sample, choice, names)
@@ -142,7 +142,7 @@ def _yearly_rates(sample: Sample) -> tuple[dict[str, float], Events | None]:
         return {}, None
     axis = cadence(sample.dates)
     if axis.kind == "events":
-        return {}, Events(sample.target.rows, axis.years)
+        return {}, Events(sample.target.rows, axis.years, axis.resolution)
     if axis.kind == "regular" or math.isnan(axis.regular_rate):
         return {"observations_per_year": axis.regular_rate}, None
     both = {"rate_if_regular": axis.regular_rate, "rate_if_events": axis.event_rate}

@@ -16,6 +16,7 @@ class Events(NamedTuple):
 
     rows: np.ndarray
     years: np.ndarray
+    resolution: float  # the years that a date stands for
 
 
 def complete(
@@ -52,5 +53,5 @@ def _event_rate(tails: Tails, events: Events) -> np.ndarray:
     """
     assert tails.span is not None
     first, last = np.searchsorted(events.rows, tails.span).T
-    years, n = events.years[last] - events.years[first], tails.target.n
+    years, n = events.years[last] - events.years[first] + events.resolution, tails.target.n
     return np.where((n == last - first + 1) & (years > 0), n / years, np.nan)

@@ -42,13 +42,15 @@ def bad_values(top: Top) -> np.ndarray:
 def repeated_values(top: Top, k: np.ndarray, censored: Censored | None) -> np.ndarray:
     """TIES and CAPPED. A cap that is marked as censored is no fault."""
     unmarked = True if censored is None else ~censored.marks[:, :1]
-    return flag(Flag.TIES, tied(top, k)) | flag(Flag.CAPPED, _capped(top, k) & unmarked)
+    return flag(Flag.TIES, tied(top, k, censored)) | flag(Flag.CAPPED, _capped(top, k) & unmarked)
 
 
-def tied(top: Top, k: np.ndarray) -> np.ndarray:
-    """Whether more than sqrt(k) + 1 values equal the threshold."""
+def tied(top: Top, k: np.ndarray, censored: Censored | None = None) -> np.ndarray:
+    """Whether more than sqrt(k) + 1 uncensored values equal the threshold."""
     above, at_least = top.span_at(k)
-    return (at_least - above - 1) ** 2 > k
+    if censored is not None:
+        above = above + censored.count_among(at_least) - censored.count_among(above)
+    return np.maximum(at_least - above - 1, 0) ** 2 > k
 
 
 def _capped(top: Top, k: np.ndarray) -> np.ndarray:

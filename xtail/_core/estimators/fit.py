@@ -72,7 +72,11 @@ def _at_one_k(
         without = (deviations[:, 0] ** 2).sum(axis=1)
         estimates["variance_reduction"] = np.maximum(1 - covariance[:, 0, 0] / without, 0)
     estimates["flags"] |= flag(Flag.SMALL_K, fitted.informative < diagnose.SMALL_K - 0.5)
-    estimates["flags"] |= flag(Flag.TIES, k - fitted.k > np.sqrt(k) + 1)  # a heap moved the threshold
+    asked = k if censored is None else k - censored.count_among(k[:, None])[:, 0]
+    if model == "gpd":  # a heap moved the threshold
+        estimates["flags"] |= flag(
+            Flag.TIES, (asked - alone.informative > np.sqrt(k) + 1) | (alone.k - fitted.k > np.sqrt(k) + 1)
+        )
     return estimates | {
         "gamma": fitted.gamma,
         "scale": fitted.scale,

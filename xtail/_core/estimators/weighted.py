@@ -83,7 +83,8 @@ def clear_of_ties(largest: Largest, threshold: np.ndarray, index: np.ndarray, k:
         return threshold
     excesses, share = values - threshold[:, None], (start + sizes / 2) / k[:, None]
     if_exponential = _at(excesses, k // 4)[:, None] * np.log(share) / np.log(1 / 4)
-    heaped = (sizes >= 3) & (share > 1 / 4) & (excesses > 0) & (excesses < if_exponential / 8)
+    heaps = (sizes >= 3) & (share > 1 / 4) & ~largest.censored
+    heaped = heaps & (excesses > 0) & (excesses < if_exponential / 8)
     return np.where(heaped.any(axis=1), midway_above(heaped.argmax(axis=1)), threshold)
 
 
@@ -104,7 +105,9 @@ def above_any_void(largest: Largest, threshold: np.ndarray, k: np.ndarray) -> np
 def fit_gpd(largest: Largest, masses: np.ndarray, k: np.ndarray) -> Fitted:
     """Weighted maximum likelihood on the excesses."""
     at_mass, index = threshold_at(largest, masses, k)
+    # The void may be at k, or wherever ties and weights have moved the threshold.
     threshold = above_any_void(largest, clear_of_ties(largest, at_mass, index, k), k)
+    threshold = above_any_void(largest, threshold, (largest.values > threshold[:, None]).sum(axis=1))
     in_tail = largest.values > threshold[:, None]
     excesses, weights = np.where(in_tail, largest.values - threshold[:, None], 0), masses * in_tail
     k = np.where(threshold == at_mass, k, weights.sum(axis=1))

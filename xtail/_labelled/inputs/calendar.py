@@ -22,6 +22,7 @@ class Cadence:
     regular_rate: float  # observations a year, from the step and the season; NaN for events
     event_rate: float  # labels a year, from the first to the last
     years: np.ndarray  # each label's time since the first
+    resolution: float = 0  # in years, if events are dated only by their week, month or year
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,30 @@ def cadence(dates: pd.Index) -> Cadence:
     if len(dates) < 2 or years[-1] == 0:
         return Cadence("unclear", math.nan, math.nan, years)
 
-    event_rate = len(dates) / float(years[-1])
-    spaced = spacing(dates, times)
-    if spaced.share < 0.5 or (times[1:] == times[:-1]).any():
-        return Cadence("events", math.nan, event_rate, years)
-    kind: Literal["regular", "unclear"] = "regular" if spaced.share >= 0.95 else "unclear"
-    return Cadence(kind, _regular_rate(spaced, days_a_year), event_rate, years)
+    first_of_date = np.diff(times, prepend=times[0] - 1) > 0
+    repeats = not first_of_date.all()
+    spaced = spacing(dates[first_of_date], times[first_of_date]) if repeats else spacing(dates, times)
+    step_years = spaced.step / (12 if spaced.monthly else days_a_year * DAY)
+    resolution = step_years if repeats and spaced.share >= 0.5 and step_years > 6 / 365 else 0
+    event_rate = len(dates) / (float(years[-1]) + resolution)
+    events = Cadence("events", math.nan, event_rate, years, resolution)
+    # A regular record with a few stamps doubled by accident must not pass for events.
+    if spaced.share < 0.5 or (repeats and min(spaced.share, first_of_date.mean()) < 0.95):
+        return events
+
+    regular_rate = _regular_rate(spaced, days_a_year)
+    if abs(event_rate / regular_rate - 1) < (0.05 if repeats else 0.01):  # the reading hardly matters
+        return events if repeats else Cadence("regular", regular_rate, event_rate, years)
+    is_regular = spaced.share >= 0.95 and not repeats and not _skips_a_weekday(spaced)
+    return Cadence("regular" if is_regular else "unclear", regular_rate, event_rate, years)
+
+
+def _skips_a_weekday(spaced: Spacing) -> bool:
+    """As hourly data on working days do, though nearly all their steps are equal."""
+    if spaced.monthly or spaced.share == 1 or spaced.step >= DAY:
+        return False
+    days = np.unique(spaced.times // DAY)
+    return len(days) > 14 and len(np.unique(days % 7)) < 7
 
 
 def _clock_ticks(dates: pd.Index) -> np.ndarray:

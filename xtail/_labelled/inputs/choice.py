@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xtail._core.job import Given, Rule
@@ -65,6 +66,10 @@ def check_model(model: Any) -> None:
 
 def numbers(name: str, value: Any) -> np.ndarray:
     """A number or a flat sequence of numbers as an array."""
+    if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
+        raise TypeError(
+            f"{name} is a Series, whose labels would be lost. Pass its .to_xarray(), or its .values."
+        )
     array = np.asarray(value)
     if array.dtype.kind not in "fiu" or array.ndim > 1 or not array.size:
         raise TypeError(f"{name} must be a number, a sequence of numbers or a DataArray, not {value!r:.80}.")

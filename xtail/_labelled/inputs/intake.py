@@ -43,8 +43,10 @@ def take_sample(
         raise ValueError("This estimator takes no related variables; use adapted_hill or fit.")
     if isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
         raise TypeError("data cannot be a dict. Pass the target, or make a DataFrame or Dataset of it.")
-    if isinstance(data, pd.DataFrame) and dim is not None and dim in data.columns:
-        data = data.set_index(dim)
+    data, related = (
+        each.set_index(dim) if isinstance(each, pd.DataFrame) and dim in each.columns else each
+        for each in (data, related)
+    )
     if isinstance(data, xr.Dataset | pd.DataFrame):
         data, related, censored = _from_table(data, related, target, censored, two_columns)
         target = None

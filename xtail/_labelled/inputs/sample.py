@@ -34,6 +34,12 @@ class Sample:
     dates: pd.Index | None  # the target's labels, in order, if they are dates
     units: str | None
 
+    @property
+    def in_time_order(self) -> bool:
+        """Not if most rows share a date, as claims by accident year do: they may be sorted by size."""
+        dates = self.dates
+        return dates is not None and (dates.is_unique or 2 * dates.nunique() >= len(dates))
+
 
 def as_array(values: Any) -> Any:
     """A NumPy or dask array, with NaN for masked and NA entries. Plain arrays are not copied."""
