@@ -77,7 +77,7 @@ ADVICE = {
     ),
     Flag.TIES: (
         "Rounding in the target or a related variable is coarse enough to move the estimate.",
-        "Only the GPD allows for ties. Check that its estimate holds at nearby k, or use finer data.",
+        "Check that the estimate holds at nearby k. The GPD allows for ties; Pareto estimators do not.",
     ),
     Flag.CAPPED: (
         "The largest value repeats more than chance allows, as under a policy limit.",

@@ -13,6 +13,7 @@ from xtail import plot, simulate
 from xtail.cli import _report
 from xtail.cli._options import Demo
 from xtail.cli._staging import PICTURES, check_output, write_all
+from xtail.plot._style import BLUE, ORANGE
 
 LAT, LON = np.linspace(40, 54.5, 30), np.linspace(-8, 21.25, 40)
 DAYS = pd.date_range("1985-01-01", "2024-12-31")
@@ -116,7 +117,7 @@ def _picture(truth: xr.Dataset, fits: Mapping[str, xr.Dataset], levels: Mapping[
     error = {name: _level_error(level, truth).values.ravel() for name, level in levels.items()}
     bins = np.histogram_bin_edges(np.concatenate(list(error.values())), 45)
     for name, values in error.items():
-        errors.hist(values, bins, alpha=0.6, label=name)
+        errors.hist(values, bins, alpha=0.6, label=name, color=BLUE if name == BORROWING else ORANGE)
     errors.axvline(0, color="black", linewidth=0.8)
     errors.set(title=f"Error of the {PERIOD}-year level", xlabel="% of the true level", ylabel="cells")
     errors.legend(frameon=False)

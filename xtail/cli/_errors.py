@@ -15,7 +15,6 @@ _REMEDIES = {
     r"Mark the capped values as censored": "Mark the capped values with --censored",
     r"Use fit with automatic blocks": "Use --method gpd or pareto, with --block auto",
     r"not a day apart": "not a day apart (--lag)",
-    r"Only the GPD": "Only --method gpd",
     r" For an index near or under -1, use moment\.": "",
     r"Fit the GPD": "Use --method gpd",
     r"fit the GPD": "use --method gpd",
