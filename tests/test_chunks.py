@@ -187,7 +187,7 @@ def test_reading_keeps_only_a_little_ahead_however_many_threads_are_idle():
     with dask.callbacks.Callback(pretask=lambda key, *_: "survey" in str(key) and used.append(key)):
         result.compute(num_workers=16, optimize_graph=False)
     assert len(ahead) == 45
-    assert max(ahead) <= 3
+    assert max(ahead) <= 2
 
 
 def test_the_graph_grows_linearly():

@@ -82,14 +82,16 @@ def _merge(
 ) -> None:
     """Merge ascending new values into descending old ones, and count all that reach the last."""
     for series in range(len(out)):
-        fresh, kept = new.shape[1] - 1, 0
-        for index in range(out.shape[1]):
-            if kept < old.shape[1] and (fresh < 0 or old[series, kept] >= new[series, fresh]):
-                out[series, index] = old[series, kept]
-                kept += 1
-            else:
-                out[series, index] = new[series, fresh]
-                fresh -= 1
+        fresh, kept, depth = new.shape[1] - 1, 0, out.shape[1]
+        index = np.uint64(0)  # unsigned indices spare numba's test for negative ones
+        while index < depth:
+            value = new[series, np.uint64(fresh)] if fresh >= 0 else -np.inf
+            while kept < old.shape[1] and index < depth and old[series, np.uint64(kept)] >= value:
+                out[series, index] = old[series, np.uint64(kept)]
+                index, kept = index + np.uint64(1), kept + 1
+            if index < depth:
+                out[series, index] = value
+                index, fresh = index + np.uint64(1), fresh - 1
         last = out[series, -1]
         while fresh >= 0 and new[series, fresh] == last:
             fresh -= 1

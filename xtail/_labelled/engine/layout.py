@@ -5,6 +5,8 @@ The largest record's chunks lead, so that it is never rechunked; the others are 
 
 import itertools
 import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,18 +21,17 @@ from xtail._labelled.inputs.sample import Record
 # Extending Tails copies them, so a stretch must be long enough, and large enough, to be worth it.
 STRETCH_ROWS = 256
 STRETCH_BYTES = 32 << 20
-PIECE_BYTES = 24 << 20  # a group's stretch is shared out among tasks in pieces of about this size
+PIECE_BYTES = 12 << 20  # a group's stretch is shared out among tasks in pieces of about this size
 
 Chunks = tuple[Shape, ...]
+Parts = tuple[tuple[int, slice], ...]  # which chunks along time, and which of their columns
 
 
 class Layout(NamedTuple):
     groups: Chunks  # along the batch axes
     cuts: Shape  # into how many pieces a group is cut along each of them
-    arrays: list[da.Array]  # each record, with a chunk for each group and each stretch in which it has rows
-    stretches: list[
-        Block
-    ]  # in place of values, records hold their chunk's number or, with no rows, no values
+    arrays: list[da.Array]  # each record, chunked as the groups are; whole along time if there is one stretch
+    stretches: list[Block]  # in place of values, records hold their Parts
     given: list[da.Array]
 
     def given_for(self, group: Shape) -> Task:
@@ -68,17 +69,20 @@ def lay_out(block: Block, given: Given) -> Layout:
     row_bytes = np.array([math.prod(largest) * record.values.itemsize for record in block.records])
     edges = _merged(_chunk_edges(lazy), block, row_bytes)
 
-    parts = [_in_stretches(record, edges) for record in block.records]
-    lengths = np.array([[len(each.rows) for each in part] for part in parts])
+    lengths = np.array(
+        [np.diff([0, *np.searchsorted(each.rows, edges), len(each.rows)]) for each in block.records]
+    )
+    arrays = [
+        _for_stretches(each.values, groups, sizes.tolist())
+        for each, sizes in zip(block.records, lengths, strict=True)
+    ]
+    records = (_in_stretches(*each) for each in zip(block.records, arrays, lengths.tolist(), strict=True))
     cuts = split(largest, max(-(-int((row_bytes @ lengths).max()) // PIECE_BYTES), 1))
     return Layout(
         groups,
         tuple(map(len, cuts)),
-        [
-            _chunked(record.values, groups, _nonzero(sizes.tolist()))
-            for record, sizes in zip(block.records, lengths, strict=True)
-        ],
-        [replace(block, records=records) for records in zip(*parts, strict=True)],
+        arrays,
+        [replace(block, records=each) for each in zip(*records, strict=True)],
         [_chunked(each, groups, each.shape[-1:]) for each in given if each is not None],
     )
 
@@ -115,13 +119,23 @@ def _merged(edges: list[int], block: Block, row_bytes: np.ndarray) -> list[int]:
     return kept
 
 
-def _in_stretches(record: Record, edges: list[int]) -> list[Record]:
-    numbers, nothing = (
-        itertools.count(),
-        np.empty((1,) * (record.values.ndim - 1) + (0,), record.values.dtype),
-    )
-    parts = np.split(record.rows, np.searchsorted(record.rows, edges))
-    return [replace(record, values=next(numbers) if rows.size else nothing, rows=rows) for rows in parts]
+def _for_stretches(values: Any, groups: Chunks, lengths: list[int]) -> da.Array:
+    """A record keeps its chunks if it can: rechunking copies them whole, where a piece copies a little."""
+    if len(lengths) > 1 and isinstance(values, da.Array):
+        as_it_is = _chunked(values, groups, values.chunks[-1])
+        if as_it_is.chunks == values.chunks:
+            return values
+    return _chunked(values, groups, _nonzero(lengths))
+
+
+def _in_stretches(record: Record, array: da.Array, lengths: list[int]) -> Iterator[Record]:
+    starts = [0, *itertools.accumulate(array.chunks[-1])]
+    for first, end in itertools.pairwise([0, *itertools.accumulate(lengths)]):
+        numbers = (
+            range(bisect_right(starts, first) - 1, bisect_left(starts, end)) if end > first else range(0)
+        )
+        parts: Parts = tuple((i, slice(max(first - starts[i], 0), end - starts[i])) for i in numbers)
+        yield replace(record, values=parts, rows=record.rows[first:end])
 
 
 def _chunked(values: Any, groups: Chunks, last: Shape) -> da.Array:

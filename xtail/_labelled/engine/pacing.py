@@ -6,6 +6,7 @@ first to the second. So each pass gets its own copy of the tasks that read, made
 
 import sys
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import dask.array as da
@@ -16,6 +17,24 @@ from dask.task_spec import Alias, Task, TaskRef
 from xtail._labelled.engine.blocks import local_threads
 
 Graph = dict[Hashable, Any]
+
+
+class Pace:
+    """Lets a chunk be read once the one so many before it has been used."""
+
+    def __init__(self, in_flight: int) -> None:
+        self._in_flight, self._reads = in_flight, 0
+        self._uses: list[list[TaskRef]] = []  # for each read of earlier stretches, the tasks that used it
+
+    def wait_for(self) -> list[TaskRef]:
+        """What the next chunk must wait for: never its own stretch."""
+        earlier = min(self._reads - self._in_flight, len(self._uses) - 1)
+        self._reads += 1
+        return self._uses[earlier] if earlier >= 0 else []
+
+    def used(self, tasks: list[TaskRef]) -> None:
+        """These tasks use all the chunks read since the last call."""
+        self._uses += [tasks] * (self._reads - len(self._uses))
 
 
 class Reader:
@@ -29,8 +48,9 @@ class Reader:
         self._originals, self._graph, self._name = together, graph, name
         self._copies: dict[Hashable, Hashable] = {}
 
-    def read(self, key: Hashable, after: list[TaskRef]) -> TaskRef:
-        """The chunk with this key, no part of which is read until `after` is done."""
+    def read(self, key: Hashable, pace: Pace) -> TaskRef:
+        """The chunk with this key, no part of which is read until the pace allows."""
+        after = [] if key in self._copies else pace.wait_for()
         fresh, pending = [], [key]
         while pending:
             each = pending.pop()
@@ -51,34 +71,13 @@ class Reader:
         return TaskRef(self._copies[key])
 
 
-class Pace:
-    """Lets a chunk be read once the one so many before it has been used."""
-
-    def __init__(self, in_flight: int) -> None:
-        self._in_flight, self._reads = in_flight, 0
-        self._uses: list[list[TaskRef]] = []  # for each chunk of earlier stretches, the tasks that used it
-
-    def next_read(self) -> list[TaskRef]:
-        """What the next chunk must wait for: never its own stretch."""
-        earlier = min(self._reads - self._in_flight, len(self._uses) - 1)
-        self._reads += 1
-        return self._uses[earlier] if earlier >= 0 else []
-
-    def used(self, tasks: list[TaskRef]) -> None:
-        """These tasks use all the chunks read since the last call."""
-        self._uses += [tasks] * (self._reads - len(self._uses))
-
-
 def chunks_in_flight() -> int:
-    """One for each thread that will compute, and one to spare."""
+    """One for each thread that will compute; at least two, so that reading overlaps with work."""
+    threads = local_threads()
     if "distributed" in sys.modules:
-        try:
-            return (
-                max(sum(sys.modules["distributed"].default_client().nthreads().values()), local_threads()) + 1
-            )
-        except ValueError:  # there is no client
-            pass
-    return local_threads() + 1
+        with suppress(ValueError):  # there is no client
+            threads = sum(sys.modules["distributed"].default_client().nthreads().values())
+    return max(threads, 2)
 
 
 def _first(value: Any, *_: Any) -> Any:

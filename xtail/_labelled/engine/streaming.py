@@ -10,7 +10,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dask.task_spec import Task, TaskRef
+import numpy as np
+from dask.task_spec import List, Task, TaskRef
 
 from xtail._core import job as steps
 from xtail._core.job import Estimates, Given, Job, Plan, Survey
@@ -44,7 +45,7 @@ class Stream:
     def _add_group(self, group: Shape, shape: Shape) -> None:
         job, layout, pace = self._job, self._layout, Pace(self._in_flight)
         sizes, first_piece = layout.pieces_of(group)
-        pieces = blocks.indices(sizes)
+        pieces, dtypes = blocks.indices(sizes), [array.dtype for array in layout.arrays]
         given = [
             self._add("given", blocks.given_in, layout.given_for(group), shape, index) for index in pieces
         ]
@@ -54,12 +55,10 @@ class Stream:
         ) -> list[Any]:
             for stretch in stretches:
                 chunks = [
-                    reader.read(chunk_key(array, group, record.values), pace.next_read())
-                    if record.rows.size
-                    else record.values
+                    List(*(reader.read(chunk_key(array, group, number), pace) for number, _ in record.values))
                     for record, array in zip(stretch.records, layout.arrays, strict=False)
                 ]
-                work = partial(_on_piece, partial(step, job), replace(stretch, shape=shape))
+                work = partial(_on_piece, partial(step, job), replace(stretch, shape=shape), dtypes)
                 states = [
                     self._add(label, work, *each, *chunks) for each in zip(pieces, given, states, strict=True)
                 ]
@@ -85,9 +84,24 @@ class Stream:
 
 
 def _on_piece(
-    step: Callable[..., Any], stretch: Block, index: Index, given: Given, state: Any, *chunks: Any
+    step: Callable[..., Any],
+    stretch: Block,
+    dtypes: list[np.dtype],
+    index: Index,
+    given: Given,
+    state: Any,
+    *chunks: list[np.ndarray],
 ) -> Any:
-    return step(given, state, stretch.holding(chunks).slab(index))
+    shape, arrays = tuple(each.stop - each.start for each in index), []
+    for record, own, dtype in zip(stretch.records, chunks, dtypes, strict=False):
+        parts = [
+            blocks.tile(chunk, stretch.shape, index)[..., columns]
+            for chunk, (_, columns) in zip(own, record.values, strict=True)
+        ]
+        parts = parts or [np.empty((*shape, 0), dtype)]
+        join = np.ma.concatenate if any(map(np.ma.isMaskedArray, parts)) else np.concatenate
+        arrays.append(parts[0] if len(parts) == 1 else join(parts, axis=-1))
+    return step(given, state, replace(stretch, shape=shape).holding(arrays).slab(()))
 
 
 def _extend(_: Job, __: Given, plan: Plan, slab: Slab) -> Plan:
