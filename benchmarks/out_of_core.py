@@ -104,13 +104,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("stores", nargs="*", default=[*STORES, "ten times the cells"])
+    parser.add_argument("--rounds", type=int, default=1, help="report the best time and the worst memory")
     options = parser.parse_args()
     for store in options.stores:
         if store in STORES and not (options.folder / store / "complete").exists():
             apart(write, options.folder, store)
-        results = {work: apart(measure, options.folder, store, work) for work in WORK}
-        for work, (seconds, peak) in results.items():
-            ratio = seconds / results["max"][0]
+        rounds = [
+            [apart(measure, options.folder, store, work) for work in WORK] for _ in range(options.rounds)
+        ]
+        times, peaks = np.min(rounds, axis=0)[:, 0], np.max(rounds, axis=0)[:, 1]
+        for work, seconds, peak in zip(WORK, times, peaks, strict=True):
+            ratio = seconds / times[0]
             print(
                 f"{store:20}{work:14}{seconds:7.1f} s {ratio:5.2f} times max {peak / 1e9:5.2f} GB", flush=True
             )

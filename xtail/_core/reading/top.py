@@ -59,7 +59,7 @@ def take_top(
 ) -> tuple[Top, Marks]:
     """The Top of `before` and of the observations in `data` that are `within` these bits."""
     floor = np.full(len(data), -np.inf, data.dtype) if before is None else before.last
-    settled = before is not None and bool(np.median(before.n) >= data.shape[1])
+    settled = before is not None and bool(before.n.mean() >= data.shape[1])
     new = sift(data, depth, floor, within, width=depth if before is None else 1, settled=settled)
     new.values.sort(axis=1)
     if before is None:
@@ -82,16 +82,18 @@ def _merge(
 ) -> None:
     """Merge ascending new values into descending old ones, and count all that reach the last."""
     for series in range(len(out)):
-        fresh, kept, depth = new.shape[1] - 1, 0, out.shape[1]
-        index = np.uint64(0)  # unsigned indices spare numba's test for negative ones
-        while index < depth:
-            value = new[series, np.uint64(fresh)] if fresh >= 0 else -np.inf
-            while kept < old.shape[1] and index < depth and old[series, np.uint64(kept)] >= value:
-                out[series, index] = old[series, np.uint64(kept)]
-                index, kept = index + np.uint64(1), kept + 1
+        fresh, kept, index, depth = new.shape[1] - 1, 0, 0, out.shape[1]
+        while index < depth:  # unsigned indices spare numba's test for negative ones
+            value = new[series, np.uint64(fresh)] if fresh >= 0 else out.dtype.type(-np.inf)
+            shift = index - kept
+            end = min(old.shape[1], depth - shift)
+            while kept < end and old[series, np.uint64(kept)] >= value:
+                out[series, np.uint64(kept + shift)] = old[series, np.uint64(kept)]
+                kept += 1
+            index = kept + shift
             if index < depth:
-                out[series, index] = value
-                index, fresh = index + np.uint64(1), fresh - 1
+                out[series, np.uint64(index)] = value
+                index, fresh = index + 1, fresh - 1
         last = out[series, -1]
         while fresh >= 0 and new[series, fresh] == last:
             fresh -= 1

@@ -21,7 +21,7 @@ from xtail._labelled.inputs.sample import Record
 # Extending Tails copies them, so a stretch must be long enough, and large enough, to be worth it.
 STRETCH_ROWS = 256
 STRETCH_BYTES = 32 << 20
-PIECE_BYTES = 12 << 20  # a group's stretch is shared out among tasks in pieces of about this size
+PIECE_BYTES = 24 << 20  # a group's stretch is shared out among tasks in pieces of about this size
 
 Chunks = tuple[Shape, ...]
 Parts = tuple[tuple[int, slice], ...]  # which chunks along time, and which of their columns
@@ -56,7 +56,7 @@ class Layout(NamedTuple):
         )
 
 
-def lay_out(block: Block, given: Given) -> Layout:
+def lay_out(block: Block, given: Given, large_tails: bool) -> Layout:
     lazy = [record for record in block.records if isinstance(record.values, da.Array)]
     lazy.sort(key=lambda record: -record.values.nbytes)
     groups = tuple(
@@ -77,7 +77,9 @@ def lay_out(block: Block, given: Given) -> Layout:
         for each, sizes in zip(block.records, lengths, strict=True)
     ]
     records = (_in_stretches(*each) for each in zip(block.records, arrays, lengths.tolist(), strict=True))
-    cuts = split(largest, max(-(-int((row_bytes @ lengths).max()) // PIECE_BYTES), 1))
+    # Large pieces are faster, but their large Tails would leave large holes in the heap.
+    piece_bytes = PIECE_BYTES // 3 if large_tails else PIECE_BYTES
+    cuts = split(largest, max(-(-int((row_bytes @ lengths).max()) // piece_bytes), 1))
     return Layout(
         groups,
         tuple(map(len, cuts)),
