@@ -125,8 +125,10 @@ def remaining_covariance(
 
 
 def _log_probability(top: Top, values: np.ndarray, above: np.ndarray, at_least: np.ndarray) -> np.ndarray:
-    """log((midrank from the top - 1/2) / N)."""
-    return np.where(np.isfinite(values), np.log((above + at_least) / (2 * top.n[:, None])), np.inf)
+    """log((midrank from the top - 1/2) / N), by table. Ranks past the Top are past every knot."""
+    logs = np.append(np.log(np.arange(2 * top.depth) / 2), np.inf)
+    half_ranks = np.where(np.isfinite(values), np.minimum(above + at_least, 2 * top.depth), 2 * top.depth)
+    return logs[half_ranks] - np.log(np.maximum(top.n[:, None], 1))
 
 
 def _whole_moments(ranked: Ranked, log_knots: np.ndarray) -> np.ndarray:

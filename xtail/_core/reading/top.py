@@ -140,13 +140,20 @@ def _span_at(values: np.ndarray, reach: np.ndarray, indices: np.ndarray) -> tupl
 
 @kernel
 def _bisect(values: np.ndarray, series: int, reach: int, value: float) -> tuple[int, int]:
-    above = at_least = 0
-    size = values.shape[1]
+    depth = values.shape[1]
+    if not value >= values[series, depth - 1]:
+        return depth, depth
+    above, size = 0, depth
     while size > 1:  # arithmetic instead of branches, which no processor could predict
         half = size // 2
         above += half * (values[series, np.uint64(above + half - 1)] > value)
-        at_least += half * (values[series, np.uint64(at_least + half - 1)] >= value)
         size -= half
-    above += values[series, above] > value
-    at_least += values[series, at_least] >= value
-    return above, reach if value == values[series, -1] else at_least
+    if value == values[series, depth - 1]:
+        return above, reach
+    at_least, stride = above, 1
+    while stride:  # gallop to the end of the ties, which are usually few
+        if at_least + stride <= depth and values[series, np.uint64(at_least + stride - 1)] == value:
+            at_least, stride = at_least + stride, 2 * stride
+        else:
+            stride //= 2
+    return above, at_least
