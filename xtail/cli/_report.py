@@ -90,7 +90,7 @@ def _lines(result: xr.Dataset, measures: Mapping[str, xr.Dataset]) -> Iterator[L
     yield "gamma", result["gamma"], result.rename(gamma_lower="lower", gamma_upper="upper")
     for name, title in _BORROWED.items():
         if name in result:
-            yield title, result[name], None
+            yield title, result[name].round(3) if name == "variance_reduction" else result[name], None
     for name, measure in measures.items():
         asked = next((dim for dim in measure.dims if dim not in result.dims), None)
         for part in [measure.isel({asked: i}) for i in range(measure.sizes[asked])] if asked else [measure]:
