@@ -15,7 +15,8 @@ from xtail._core.reading import bits, scan
 from xtail._core.reading.slab import Slab
 from xtail._core.reading.tails import Needs, Tails, extend
 
-Rule = Literal["k", "fraction", "threshold", "pareto", "gpd"]  # the last two choose k for that model
+Rule = Literal["k", "fraction", "threshold", "pareto", "gpd"]
+AUTOMATIC = ("pareto", "gpd")  # the rules that choose k, for that model
 Estimates = dict[str, np.ndarray]
 
 _BATCH_VALUES = 1 << 17  # in each of an estimator's working arrays, so that they stay in the cache
@@ -71,7 +72,7 @@ def survey(job: Job, given: Given, before: Survey, slab: Slab) -> Survey:
     above = before.above
     if job.rule == "threshold":
         deepest, above = 0, above + _count_above(target, np.fmin.reduce(given.value, axis=1))
-    elif job.rule in ("pareto", "gpd"):
+    elif job.rule in AUTOMATIC:
         deepest, above = int(choose.search_depth(np.array(length))), above + _count_above(target, 0)
     else:
         deepest = int(_wanted(job.rule, given.value, length).max())
@@ -87,7 +88,7 @@ def plan(job: Job, given: Given, found: Survey) -> Plan:
     """Settle k, and with it how much of each variable to keep."""
     top = found.tails.target
     n, above = top.n[:, None], np.reshape(found.above, (-1, 1))
-    if job.rule in ("pareto", "gpd"):
+    if job.rule in AUTOMATIC:
         k, tested = choose.automatic_k(top, above, job.rule)
     else:
         k, tested = above if job.rule == "threshold" else _wanted(job.rule, given.value, n), None
@@ -116,6 +117,11 @@ def plan(job: Job, given: Given, found: Survey) -> Plan:
     return Plan(ranks, needs, Tails({0: top.trimmed(target_depth)}, target_is_whole=True))
 
 
+def advance(planned: Plan, slab: Slab) -> Plan:
+    """Read a stretch of all the records."""
+    return planned._replace(tails=extend(planned.tails, slab, planned.needs))
+
+
 def finish(job: Job, given: Given, planned: Plan) -> Iterator[tuple[slice, Estimates]]:
     """Estimate, a batch of series at a time."""
     ranks, tails, top = planned.ranks, planned.tails, planned.tails.target
@@ -141,7 +147,7 @@ def run(job: Job, given: Given, slab: Slab) -> Iterator[tuple[slice, Estimates]]
     if job.reads_twice:
         # If the survey's Top stands as it was, so do its marks, which saves reading the target again.
         marks = found.tails.marks if planned.tails.tops.get(0) is found.tails.target else None
-        planned = planned._replace(tails=extend(planned.tails._replace(marks=marks), slab, planned.needs))
+        planned = advance(planned._replace(tails=planned.tails._replace(marks=marks)), slab)
     return finish(job, given, planned)
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xtail._core.estimators.complete import Events, complete
 from xtail._core.flags import ADVICE, NO_ESTIMATE, Flag, TailWarning
-from xtail._core.job import Estimates, Job, Ranks
+from xtail._core.job import AUTOMATIC, Estimates, Job, Ranks
 from xtail._core.reading.tails import Tails
 from xtail._labelled import schema
 from xtail._labelled.engine import blocks
@@ -71,7 +71,7 @@ def estimate(
         **attrs,
         "target": str(sample.target.name),
         "sample_dim": str(sample.dim),
-        "k_from": "automatic" if choice.rule in ("pareto", "gpd") else choice.rule,
+        "k_from": "automatic" if choice.rule in AUTOMATIC else choice.rule,
         **provenance(),
     }
     result = xr.Dataset(variables, coords, attrs)

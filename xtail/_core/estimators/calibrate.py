@@ -32,7 +32,6 @@ class Ranked(NamedTuple):
     shares: list[np.ndarray]  # of its record that each of those stands for
     usable: np.ndarray  # (series, related)
     overlap: Overlap
-    strong: np.ndarray  # (series, related): more tail dependent than chance, at the k in hand
 
 
 class Calibration(NamedTuple):
@@ -61,18 +60,18 @@ def rank(tails: Tails, order: np.ndarray) -> Ranked:
     in_tops = [_log_probability(top, top.values, *top.spans(top.depth)) for top in tops]
     observed = 1.0 * ~np.isnan(np.stack(columns, axis=1))
     together = observed @ observed.swapaxes(1, 2)
-    return Ranked(np.stack(in_rows, axis=1), observed, together, in_tops, shares, usable, rows, usable)
+    return Ranked(np.stack(in_rows, axis=1), observed, together, in_tops, shares, usable, rows)
 
 
-def calibrate(ranked: Ranked, k: np.ndarray, n: np.ndarray, model: str) -> Calibration:
-    """The masses 1 - n D' pinv(V) B."""
+def calibrate(ranked: Ranked, strong: np.ndarray, k: np.ndarray, n: np.ndarray, model: str) -> Calibration:
+    """The masses 1 - n D' pinv(V) B, from the variables that are `strong` in their tail dependence."""
     series, related = ranked.usable.shape
     owner = np.repeat(np.arange(related), len(KNOTS))  # each control's variable
     paired, whole, all_three, with_target, among = (each[:, 0][..., owner] for each in ranked.overlap)
     all_three, among, n_paired = all_three[:, owner], among[:, owner], np.maximum(paired, 1)
     knots = np.tile(KNOTS, related) * k[:, None]
     possible = ranked.usable[:, owner] & (knots * paired >= FEWEST_IN_KNOT[model] * n[:, None])
-    kept = possible & ranked.strong[:, owner]  # the controls of a weak variable would add only noise
+    kept = possible & strong[:, owner]  # the controls of a weak variable would add only noise
     log_knots = np.where(kept, np.log(knots / n[:, None]), -np.inf)
 
     g = np.fmax(log_knots[..., None] - ranked.in_rows[:, owner], 0)

@@ -26,8 +26,8 @@ def fit(tails: Tails, ranks: Ranks, model: str, block: Block, dated: bool) -> Es
     for column, k in enumerate(ranks.k.T):
         depth = choose.calibrated_depth(int(k.clip(0, top.depth).max())) + 1
         largest = Largest.of(top, depth, None if censored is None else censored.marks)
-        at_k = ranked._replace(strong=strong[:, column]) if related else None
-        columns.append(_at_one_k(tails, largest, at_k, censored, k, model, block, dated))
+        lenders = (ranked, strong[:, column]) if related else None
+        columns.append(_at_one_k(tails, largest, lenders, censored, k, model, block, dated))
     estimates = related | {name: np.stack([each[name] for each in columns], axis=1) for name in columns[0]}
 
     k = ranks.k
@@ -42,7 +42,7 @@ def fit(tails: Tails, ranks: Ranks, model: str, block: Block, dated: bool) -> Es
 def _at_one_k(
     tails: Tails,
     largest: Largest,
-    ranked: calibrate.Ranked | None,
+    lenders: tuple[calibrate.Ranked, np.ndarray] | None,
     censored: censoring.Censored | None,
     k: np.ndarray,
     model: str,
@@ -53,10 +53,11 @@ def _at_one_k(
     fitted = alone = _FITS[model](largest, np.ones_like(largest.values), k)
     factor, estimates = _serial_dependence(tails, k, block, dated)
     remaining = np.eye(alone.deviations.shape[-1] + 1)
-    if ranked is not None:
-        fitted, remaining, used, surprise = _borrow(largest, ranked, alone, k, n, model)
+    if lenders is not None:
+        ranked, strong = lenders
+        fitted, remaining, used, surprise = _borrow(largest, ranked, strong, alone, k, n, model)
         estimates["gamma_alone"] = alone.gamma
-        estimates["flags"] |= related_flags(used, ranked.strong)
+        estimates["flags"] |= related_flags(used, strong)
         estimates["flags"] |= flag(Flag.RELATED_SHIFTED, surprise > factor)
 
     probability, probability_variance = fitted.k / n, (1 - fitted.k / n) / fitted.k
@@ -68,15 +69,14 @@ def _at_one_k(
     deviations = np.pad(fitted.deviations, ((0, 0), (0, 1), (0, 1)))
     deviations[:, -1, -1] = np.sqrt(probability_variance)
     covariance = deviations @ remaining @ deviations.swapaxes(1, 2)
-    if ranked is not None:
+    if lenders is not None:
         without = (deviations[:, 0] ** 2).sum(axis=1)
         estimates["variance_reduction"] = np.maximum(1 - covariance[:, 0, 0] / without, 0)
     estimates["flags"] |= flag(Flag.SMALL_K, fitted.informative < diagnose.SMALL_K - 0.5)
-    asked = k if censored is None else k - censored.count_among(k[:, None])[:, 0]
-    if model == "gpd":  # a heap moved the threshold
-        estimates["flags"] |= flag(
-            Flag.TIES, (asked - alone.informative > np.sqrt(k) + 1) | (alone.k - fitted.k > np.sqrt(k) + 1)
-        )
+    if model == "gpd":  # a heap may have moved the threshold, before the weights or after them
+        asked = k if censored is None else k - censored.count_among(k[:, None])[:, 0]
+        lost = np.fmax(asked - alone.informative, alone.k - fitted.k)
+        estimates["flags"] |= flag(Flag.TIES, lost > np.sqrt(k) + 1)
     return estimates | {
         "gamma": fitted.gamma,
         "scale": fitted.scale,
@@ -88,17 +88,23 @@ def _at_one_k(
 
 
 def _borrow(
-    largest: Largest, ranked: calibrate.Ranked, alone: Fitted, k: np.ndarray, n: np.ndarray, model: str
+    largest: Largest,
+    ranked: calibrate.Ranked,
+    strong: np.ndarray,
+    alone: Fitted,
+    k: np.ndarray,
+    n: np.ndarray,
+    model: str,
 ) -> tuple[Fitted, np.ndarray, np.ndarray, np.ndarray]:
     """The calibrated fit, the share of the covariance that remains, the variables used, and their shift."""
-    calibration = calibrate.calibrate(ranked, k, n, model)
+    calibration = calibrate.calibrate(ranked, strong, k, n, model)
     fitted = _FITS[model](largest, weighted.spread_over_ties(largest, calibration.masses, k), k)
     influence = weighted.resized(weighted.influence(largest, fitted, model), calibration.masses.shape[1])
     remaining = calibrate.remaining_covariance(calibration, influence, n, model)
 
     # Where the reweighted sample cannot be fitted, the target's own may still be.
     solved = np.isfinite(fitted.gamma) & (fitted.scale > 0)
-    borrowed = solved & (calibration.used & ranked.strong).any(axis=1)
+    borrowed = solved & (calibration.used & strong).any(axis=1)
     fitted = Fitted(*(np.where(borrowed, ours.T, own.T).T for ours, own in zip(fitted, alone, strict=True)))
     remaining[~borrowed] = np.eye(remaining.shape[-1])
     return fitted, remaining, calibration.used & solved[:, None], calibration.surprise

@@ -7,7 +7,7 @@ first to the second. So each pass gets its own copy of the tasks that read, made
 import sys
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 from dask._task_spec import convert_legacy_graph
@@ -37,15 +37,25 @@ class Pace:
         self._uses += [tasks] * (self._reads - len(self._uses))
 
 
-class Reader:
-    """Copies into a graph the tasks behind the chunks of some arrays."""
+class Source(NamedTuple):
+    """The tasks behind the chunks of some arrays."""
 
-    def __init__(self, arrays: list[da.Array], graph: Graph, name: str) -> None:
+    tasks: Graph  # optimised
+    originals: HighLevelGraph
+
+    @classmethod
+    def of(cls, arrays: list[da.Array]) -> "Source":
         together = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
-        self._tasks = convert_legacy_graph(
-            dict(da.optimize(together, [array.__dask_keys__() for array in arrays]))
-        )
-        self._originals, self._graph, self._name = together, graph, name
+        optimised = da.optimize(together, [array.__dask_keys__() for array in arrays])
+        return cls(convert_legacy_graph(dict(optimised)), together)
+
+
+class Reader:
+    """Copies a source's tasks into a graph, for one pass."""
+
+    def __init__(self, source: Source, graph: Graph, name: str) -> None:
+        self._tasks, self._originals = source
+        self._graph, self._name = graph, name
         self._copies: dict[Hashable, Hashable] = {}
 
     def read(self, key: Hashable, pace: Pace) -> TaskRef:

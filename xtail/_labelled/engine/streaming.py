@@ -16,26 +16,21 @@ from dask.task_spec import List, Task, TaskRef
 from xtail._core import job as steps
 from xtail._core.job import Estimates, Given, Job, Plan, Survey
 from xtail._core.reading.slab import Slab
-from xtail._core.reading.tails import extend
 from xtail._labelled.engine import blocks
 from xtail._labelled.engine.blocks import Block, Index, Output, Shape
 from xtail._labelled.engine.layout import Layout, chunk_key, each_chunk
-from xtail._labelled.engine.pacing import Graph, Pace, Reader
+from xtail._labelled.engine.pacing import Graph, Pace, Reader, Source
 
 
 class Stream:
     def __init__(
         self, job: Job, outputs: dict[str, Output], layout: Layout, name: str, in_flight: int
     ) -> None:
-        self._job, self._outputs, self._layout, self._name, self._in_flight = (
-            job,
-            outputs,
-            layout,
-            name,
-            in_flight,
-        )
+        self._job, self._outputs, self._layout = job, outputs, layout
+        self._name, self._in_flight = name, in_flight
         self._graph: Graph = {}
-        self._readers = [Reader(layout.arrays, self._graph, f"xtail-read-{name[-32:]}{i}") for i in range(2)]
+        source = Source.of(layout.arrays)
+        self._readers = [Reader(source, self._graph, f"xtail-read-{name[-32:]}{i}") for i in range(2)]
 
     def tasks(self) -> Graph:
         for group, shape in each_chunk(self._layout.groups):
@@ -105,7 +100,7 @@ def _on_piece(
 
 
 def _extend(_: Job, __: Given, plan: Plan, slab: Slab) -> Plan:
-    return plan._replace(tails=extend(plan.tails, slab, plan.needs))
+    return steps.advance(plan, slab)
 
 
 def _finish(job: Job, outputs: dict[str, Output], shape: Shape, given: Given, plan: Plan) -> Estimates:
